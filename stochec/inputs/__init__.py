@@ -1,0 +1,1 @@
+"""Reading what users bring: tables, study files and market downloads."""

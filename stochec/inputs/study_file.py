@@ -1,0 +1,177 @@
+"""A study's TOML file: reading it, overriding its keys, and checking it against a schema."""
+
+from __future__ import annotations
+
+import copy
+import difflib
+import hashlib
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from stochec.errors import InputError, Problems
+
+MAX_STUDY_BYTES = 20_000_000
+
+
+class Section(BaseModel):
+    """Base of every table in a study. Give each field a description: the reference is made from them.
+
+    A validator raises ValueError with the whole message, one problem a line. A line that starts with
+    a key of the section is shown with the section's name in front.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+@dataclass
+class StudyFile:
+    """A study's keys, the files that it names, and the problems and notes met while loading it."""
+
+    path: Path
+    keys: dict[str, Any]
+    overrides: dict[str, Any] = field(default_factory=dict)
+    inputs: dict[str, Path] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.problems = Problems(self.path)
+
+    @classmethod
+    def read(cls, path: str | Path, overrides: Mapping[str, Any] | None = None) -> StudyFile:
+        """Read `path`, or the study.toml in it. `overrides` maps keys such as `risk.beta` to values."""
+        path = Path(path)
+        if path.is_dir():
+            path /= "study.toml"
+        keys = read_toml(path)
+        for dotted_key, value in (overrides or {}).items():
+            _set_key(keys, dotted_key, value)
+        return cls(path, keys, dict(overrides or {}))
+
+    def parse(self, schema: type[SectionT]) -> SectionT | None:
+        """The keys as `schema`, or None after adding each of their faults to `problems`."""
+        return parse_keys(schema, self.keys, self.problems)
+
+    def peek(self, *keys: str) -> Any:
+        """An unchecked value, or None. It lets a loader check the tables even when other keys are wrong."""
+        value: Any = self.keys
+        for key in keys:
+            value = value.get(key) if isinstance(value, dict) else None
+        return value
+
+    def resolve(self, name: str) -> Path:
+        """The path of a file that the study names, which from now on counts among its inputs."""
+        path = self.path.parent / Path(name).expanduser()
+        if not path.exists() and "\\" in name:
+            path = self.path.parent / name.replace("\\", "/")
+        self.inputs[name] = path
+        return path
+
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of the study and of each file that it names."""
+        digests = {}
+        for name, path in {self.path.name: self.path, **self.inputs}.items():
+            with path.open("rb") as stream:
+                digests[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        return digests
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_STUDY_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_STUDY_BYTES // 10**6} MB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Can't read {path}: {error.strerror}") from error
+    try:
+        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+
+
+def _decode(content: bytes) -> str:
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def parse_keys(schema: type[SectionT], keys: Mapping[str, Any], problems: Problems) -> SectionT | None:
+    try:
+        return schema.model_validate(copy.deepcopy(keys))
+    except ValidationError as error:
+        for fault in error.errors():
+            for message in _explain(schema, fault):
+                problems.add(message)
+        return None
+
+
+def _set_key(keys: dict[str, Any], dotted_key: str, value: Any) -> None:
+    """Set `a.b.c`. In a list, a step is an entry's name, its place counted from 1, or `*` for all."""
+    *steps, last = [step for step in re.split(r"[.\[\]]", dotted_key) if step] or [""]
+    holders: list[Any] = [keys]
+    for step in steps:
+        holders = [child for holder in holders for child in _children(holder, step)]
+    if not holders or not all(isinstance(holder, dict) for holder in holders):
+        raise InputError(f"The study has no table {'.'.join(steps)} to set {dotted_key} in")
+    for holder in holders:
+        holder[last] = value
+
+
+def _children(holder: Any, step: str) -> list[Any]:
+    if isinstance(holder, dict):
+        return [holder[step]] if step in holder else []
+    if not isinstance(holder, list):
+        return []
+    named = [entry for entry in holder if isinstance(entry, dict) and entry.get("name") == step]
+    return named or [entry for place, entry in enumerate(holder, 1) if step in ("*", str(place))]
+
+
+def _explain(schema: type[Section], fault: Mapping[str, Any]) -> list[str]:
+    key, known_keys, inner_keys = _locate(schema, fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        nearest = difflib.get_close_matches(str(fault["loc"][-1]).lower(), known_keys, n=1, cutoff=0.4)
+        hint = f"did you mean {nearest[0]}?" if nearest else f"the keys here are {', '.join(known_keys)}"
+        return [f"{key} is not a known key; {hint}"]
+    if fault["type"] == "missing":
+        return [f"{key} is missing"]
+    if fault["type"] == "value_error":
+        lines = str(fault["ctx"]["error"]).splitlines()
+        if not key:
+            return lines
+        return [f"{key}{'.' if line.split(' ')[0] in inner_keys else ': '}{line}" for line in lines]
+    reason = "must be a table" if fault["type"] == "model_type" else fault["msg"]
+    return [f"{key} = {fault['input']!r} {reason.replace('Input should', 'must')}"]
+
+
+def _locate(schema: type[Section], location: tuple[Any, ...]) -> tuple[str, list[str], list[str]]:
+    """The dotted key at `location`, the keys allowed beside it, and those allowed inside it."""
+    key = ""
+    beside: list[str] = []
+    section: type[Section] | None = schema
+    for step in location:
+        if isinstance(step, int):
+            key += f"[{step + 1}]"
+        elif section is not None and step not in (section.__name__, f"list[{section.__name__}]"):
+            key += f".{step}" if key else step
+            beside = list(section.model_fields)
+            entry = section.model_fields.get(step)
+            section = section_in(entry.annotation) if entry else None
+    return key, beside, list(section.model_fields) if section else []
+
+
+def section_in(annotation: Any) -> type[Section] | None:
+    """The Section that a field's type holds, through any list or union."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)

@@ -1,0 +1,33 @@
+"""What is asked of one solver call, and what comes back. Both are in the matrix's minimising sense."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Request:
+    relax: bool = False
+    gap: float = 0.0
+    abs_gap: float = 1e-7
+    time_limit_s: float = math.inf
+    start: np.ndarray | None = None  # A feasible point to start a MILP from.
+    highs_options: Mapping[str, object] = field(default_factory=dict)  # Other solvers ignore these.
+    # Called with a MILP's incumbent and bound as they move. It returns True to end the solve.
+    watch: Callable[[float, float], bool] | None = None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`stopped` means that a limit or a signal came first. There may still be values and a bound."""
+
+    status: Literal["optimal", "stopped", "infeasible", "failed"]
+    values: np.ndarray | None = None
+    objective: float = math.inf
+    bound: float = -math.inf
+    detail: str = ""

@@ -1,0 +1,70 @@
+"""Checkpoints: named arrays in one .npz file, replaced atomically and read without pickle."""
+
+from __future__ import annotations
+
+import json
+import time
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochec.errors import InputError
+from stochec.files import replacing
+
+FORMAT = 1
+_HEADER = "header"
+# Saving may take at most this share of a run's time.
+_TIME_SHARE = 0.02
+_SHORTEST_INTERVAL_S = 1.0
+
+State = dict[str, np.ndarray]
+
+
+class Checkpoints:
+    """Where one run keeps its state. `Checkpoints()` keeps nothing. Only the root rank uses it.
+
+    `inputs` identifies the problem: a checkpoint saved under other inputs is refused.
+    """
+
+    def __init__(self, path: Path | None = None, inputs: Mapping[str, str] | None = None) -> None:
+        self.path = path
+        self.inputs = dict(inputs or {})
+        self._next_save = 0.0
+
+    @property
+    def due(self) -> bool:
+        return self.path is not None and time.monotonic() >= self._next_save
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        if self.path is None:
+            return
+        began = time.monotonic()
+        header = json.dumps({"format": FORMAT, "inputs": self.inputs})
+        with replacing(self.path) as partial:
+            np.savez(partial, allow_pickle=False, **{_HEADER: np.array(header), **state})
+        self._next_save = began + max(_SHORTEST_INTERVAL_S, (time.monotonic() - began) / _TIME_SHARE)
+
+    def load(self) -> State:
+        """The saved state, which is empty if there is none."""
+        if self.path is None or not self.path.exists():
+            return {}
+        try:
+            with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+                state = dict(archive)
+            header = json.loads(str(state.pop(_HEADER)))
+            saved_format, saved_inputs = header["format"], header["inputs"]
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+            raise InputError(f"{self.path} is damaged. Start afresh with --overwrite.") from error
+        if saved_format != FORMAT:
+            raise InputError(f"{self.path} has format {saved_format}, which needs a newer stochec")
+        changed = sorted({name for name, _ in self.inputs.items() ^ saved_inputs.items()})
+        if changed:
+            raise InputError(
+                f"Can't resume from {self.path}: {', '.join(changed)} changed since it was written. "
+                "Undo the change, or start afresh with --overwrite or another --out."
+            )
+        return state

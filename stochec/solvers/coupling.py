@@ -1,0 +1,66 @@
+"""The set that the coupled variables must lie in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Coordinate j is equal among subproblems with the same `levels[:, j]`, which count from 0.
+
+    Where `rising[j]`, it also never falls from one level to the next. Non-anticipativity is the case
+    where the levels are tree nodes and nothing rises.
+    """
+
+    levels: np.ndarray  # [subproblem, coordinate]
+    rising: np.ndarray  # [coordinate]
+
+    @classmethod
+    def all_equal(cls, subproblems: int, coordinates: int) -> Coupling:
+        return cls(np.zeros((subproblems, coordinates), dtype=int), np.zeros(coordinates, dtype=bool))
+
+    @classmethod
+    def rising_with(cls, keys: np.ndarray) -> Coupling:
+        """Each coordinate rises with its column of `keys`, and is equal where they are."""
+        levels = np.column_stack([np.unique(column, return_inverse=True)[1] for column in keys.T])
+        return cls(levels, np.ones(keys.shape[1], dtype=bool))
+
+    def project(self, points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The nearest member of the set in weighted least squares: an average, or an isotonic regression."""
+        weights = np.broadcast_to(weights.reshape(len(points), -1), points.shape)
+        projected = np.empty_like(points)
+        for j, level in enumerate(self.levels.T):
+            mass = np.bincount(level, weights[:, j])
+            means = np.bincount(level, weights[:, j] * points[:, j]) / mass
+            projected[:, j] = (_pool_adjacent_violators(means, mass) if self.rising[j] else means)[level]
+        return projected
+
+    def links(self) -> Iterator[tuple[int, int, int, bool]]:
+        """The set as rows (coordinate, a, b, is_equality), each meaning x[a] <= x[b] or x[a] == x[b]."""
+        for j, level in enumerate(self.levels.T):
+            order = np.argsort(level, kind="stable").tolist()
+            for a, b in zip(order, order[1:], strict=False):  # noqa: RUF007
+                if level[a] == level[b] or self.rising[j]:
+                    yield j, a, b, bool(level[a] == level[b])
+
+    def room(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each subproblem's bounds, narrowed by those of its equals and of its neighbours on a curve."""
+        floors, ceilings = np.empty_like(lower), np.empty_like(upper)
+        for j, level in enumerate(self.levels.T):
+            floor, ceiling = np.full(level.max() + 1, -np.inf), np.full(level.max() + 1, np.inf)
+            np.maximum.at(floor, level, lower[:, j])
+            np.minimum.at(ceiling, level, upper[:, j])
+            if self.rising[j]:
+                floor, ceiling = np.maximum.accumulate(floor), np.minimum.accumulate(ceiling[::-1])[::-1]
+            floors[:, j], ceilings[:, j] = floor[level], ceiling[level]
+        return floors, ceilings
+
+
+def _pool_adjacent_violators(means: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    from scipy.optimize import isotonic_regression
+
+    return np.asarray(isotonic_regression(means, weights=mass).x)

@@ -1,0 +1,64 @@
+"""What a stochastic problem hands to the solvers, and what it gets back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from stochec.solvers.coupling import Coupling
+from stochec.solvers.matrix import Plan
+
+
+@dataclass(frozen=True)
+class Submodel:
+    """A linear Pyomo model with one objective, which is not weighted by its probability."""
+
+    model: Any
+    # The variables that the coupling ties to other subproblems', in its order. All have finite bounds.
+    coupled: Sequence[Any]
+    # Binaries that seldom matter. Their rows, which hold one of them each, are added when violated.
+    lazy: Sequence[Any] = ()
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    name: str
+    probability: float
+    work: float  # Its solve time, in any unit that all subproblems share.
+    build: Callable[[], Submodel]  # Called only on the ranks that need the model.
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """Optimise the probability-weighted sum of the subproblems, with their coupled variables in `coupling`."""
+
+    subproblems: Sequence[Subproblem]
+    coupling: Coupling
+    sense: str  # "min" or "max", as in each model.
+    # Whether the LP relaxations are near the MILPs. If not, PH iterates on the MILPs themselves.
+    tight_relaxation: bool = True
+    highs_options: Mapping[str, object] = field(default_factory=dict)  # For MILP solves.
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.sense == "min" else -1
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        return np.array([subproblem.probability for subproblem in self.subproblems])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A feasible plan for each subproblem, their expected value, and a proven bound, in the problem's sense.
+
+    Only the root rank holds the plans. The bound is None if the run ended before any was proven.
+    """
+
+    objective: float
+    bound: float | None
+    plans: list[Plan]
+    notes: tuple[str, ...] = ()

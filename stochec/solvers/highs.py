@@ -1,0 +1,195 @@
+"""The HiGHS adapter: one live instance per program, so that each solve starts from the last basis."""
+
+from __future__ import annotations
+
+import math
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from stochec.solvers.answer import Answer, Request
+from stochec.solvers.matrix import Matrix
+
+_Status = highspy.HighsModelStatus
+_Callback = highspy.cb.HighsCallbackType
+_STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit)
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_POLL_S = 0.05
+_GRACE_S = 1.0
+
+
+class _Worker:
+    """Runs HiGHS off the main thread, which stays free to hear signals and other ranks."""
+
+    current: _Worker | None = None
+    abandoned = False
+
+    def __init__(self) -> None:
+        self.jobs: queue.SimpleQueue[tuple[Callable[[], object], threading.Event]] = queue.SimpleQueue()
+        threading.Thread(target=self._serve, name="highs", daemon=True).start()
+
+    def _serve(self) -> None:
+        while True:
+            job, done = self.jobs.get()
+            try:
+                job()
+            finally:
+                del job
+                done.set()
+
+    @classmethod
+    def start(cls, job: Callable[[], object]) -> threading.Event:
+        cls.current = cls.current or cls()
+        done = threading.Event()
+        cls.current.jobs.put((job, done))
+        return done
+
+
+def has_abandoned_solve() -> bool:
+    """Whether a solve ignored a request to stop. The process must then exit without waiting for it."""
+    return _Worker.abandoned
+
+
+class _Watch:
+    """What HiGHS has told its callback during one solve."""
+
+    def __init__(self) -> None:
+        self.stop = False
+        self.objective, self.bound = math.inf, -math.inf
+        self.values: np.ndarray | None = None
+
+    def __call__(self, kind: int, _message: str, report: Any, reply: Any, _user: object) -> None:
+        if kind == int(_Callback.kCallbackMipImprovingSolution):
+            self.values, self.objective = np.array(report.mip_solution), report.objective_function_value
+            return
+        if kind == int(_Callback.kCallbackMipInterrupt):
+            self.bound = max(self.bound, report.mip_dual_bound)
+        reply.user_interrupt = self.stop
+
+
+class HighsEngine:
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self._load()
+
+    def _load(self) -> None:
+        matrix, rows = self._matrix, self._matrix.rows
+        self._highs = highspy.Highs()
+        self._set_options({})
+        self._highs.passModel(
+            *(len(matrix.cost), rows.shape[0], rows.nnz),
+            *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), matrix.offset),
+            *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
+            *(rows.indptr, rows.indices, rows.data, np.zeros(len(matrix.cost), dtype=np.int32)),
+        )
+
+    def costs_changed(self, columns: np.ndarray) -> None:
+        self._highs.changeColsCost(len(columns), columns, self._matrix.cost[columns])
+
+    def bounds_changed(self, columns: np.ndarray) -> None:
+        matrix = self._matrix
+        self._highs.changeColsBounds(len(columns), columns, matrix.lower[columns], matrix.upper[columns])
+
+    def limits_changed(self, rows: np.ndarray) -> None:
+        matrix = self._matrix
+        self._highs.changeRowsBounds(len(rows), rows, matrix.row_lower[rows], matrix.row_upper[rows])
+
+    def columns_added(self, columns: np.ndarray) -> None:
+        self._highs.addVars(len(columns), self._matrix.lower[columns], self._matrix.upper[columns])
+        self.costs_changed(columns)
+
+    def rows_added(self, rows: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+
+    def solve(self, request: Request, must_stop: Callable[[], bool]) -> Answer:
+        if not request.relax and self._matrix.integer.any():
+            # A MILP gets its own instance, which leaves this one's basis for the next relaxation.
+            engine = HighsEngine(self._matrix)
+            columns = np.flatnonzero(self._matrix.integer).astype(np.int32)
+            engine._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+            return engine._solve_checked(request, must_stop, is_milp=True)
+        return self._solve_checked(request, must_stop, is_milp=False)
+
+    def _solve_checked(self, request: Request, must_stop: Callable[[], bool], is_milp: bool) -> Answer:
+        was_warm = not is_milp and self._highs.getBasis().valid
+        answer = self._solve(request, must_stop, is_milp, {})
+        # Presolve has called feasible big-M models infeasible, and a warm basis can go bad.
+        if answer.status == "failed" or (answer.status == "infeasible" and not was_warm):
+            self._highs.clearSolver()
+            answer = self._solve(request, must_stop, is_milp, {"presolve": "off", "solver": "choose"})
+        return answer
+
+    def _set_options(self, options: Mapping[str, object]) -> None:
+        self._highs.resetOptions()
+        for name, value in {"output_flag": False, "threads": 1, **options}.items():
+            if self._highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS refuses the option {name} = {value!r}")
+
+    def _solve(
+        self, request: Request, must_stop: Callable[[], bool], is_milp: bool, options: Mapping[str, object]
+    ) -> Answer:
+        highs, watch = self._highs, _Watch()
+        gaps = {"mip_rel_gap": float(request.gap), "mip_abs_gap": float(request.abs_gap)}
+        self._set_options({**gaps, **request.highs_options, **options})
+        highs.setCallback(watch, None)
+        if is_milp:
+            highs.startCallback(_Callback.kCallbackMipInterrupt)
+            highs.startCallback(_Callback.kCallbackMipImprovingSolution)
+            if request.start is not None:
+                everything = np.arange(len(request.start), dtype=np.int32)
+                highs.setSolution(len(everything), everything, request.start)
+
+        # HiGHS counts its own time limit over all solves of an instance, and can overrun it.
+        done = _Worker.start(highs.run)
+        while not done.wait(_POLL_S):
+            if must_stop() or (is_milp and request.watch and request.watch(watch.objective, watch.bound)):
+                return self._interrupt(watch, done, is_milp, must_stop)
+        return self._read(is_milp)
+
+    def _interrupt(
+        self, watch: _Watch, done: threading.Event, is_milp: bool, must_stop: Callable[[], bool]
+    ) -> Answer:
+        # These fire at every iteration, so they are switched on only now.
+        callbacks = (_Callback.kCallbackSimplexInterrupt, _Callback.kCallbackIpmInterrupt)
+        watch.stop = True
+        for callback in callbacks:
+            self._highs.startCallback(callback)
+        give_up = time.monotonic() + _GRACE_S
+        while not done.wait(_POLL_S):
+            if must_stop() and time.monotonic() > give_up:
+                # Inside a MILP, a long LP hears no interrupt. Leave it, with what it has reported.
+                _Worker.current, _Worker.abandoned = None, True
+                self._load()
+                return Answer("stopped", watch.values, watch.objective, watch.bound)
+        for callback in callbacks:
+            self._highs.stopCallback(callback)
+        return self._read(is_milp)
+
+    def _read(self, is_milp: bool) -> Answer:
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status in _INFEASIBLE:
+            return Answer("infeasible")
+        if status != _Status.kOptimal and status not in _STOPPED:
+            return Answer("failed", detail=self._highs.modelStatusToString(status))
+        if status in _STOPPED and not is_milp:
+            return Answer("stopped")
+        bound = info.mip_dual_bound if is_milp else info.objective_function_value
+        if status in _STOPPED and info.primal_solution_status != int(highspy.kSolutionStatusFeasible):
+            return Answer("stopped", bound=bound)
+        values, objective = np.array(self._highs.getSolution().col_value), info.objective_function_value
+        return Answer(
+            "stopped" if status in _STOPPED else "optimal", values, objective, min(bound, objective)
+        )
+
+    def write(self, path: str) -> None:
+        engine = HighsEngine(self._matrix)
+        columns = np.flatnonzero(self._matrix.integer).astype(np.int32)
+        engine._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+        if engine._highs.writeModel(path) == highspy.HighsStatus.kError:
+            raise OSError("HiGHS could not write the file")

@@ -1,0 +1,108 @@
+"""A linear Pyomo model as arrays, which is the form that every solve works on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Var
+from pyomo.repn import generate_standard_repn
+from scipy.sparse import csr_array
+
+# The values of a model's variables: one array per Var component, by its name, in the order of its index.
+Plan = dict[str, np.ndarray]
+
+
+@dataclass
+class Matrix:
+    """Minimise cost @ x + offset, with row_lower <= rows @ x <= row_upper and lower <= x <= upper."""
+
+    cost: np.ndarray
+    offset: float
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    rows: csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+
+    def violation(self, values: np.ndarray) -> np.ndarray:
+        """How far `values` lies outside each row's limits."""
+        activity = self.rows @ values
+        return np.maximum(0.0, np.maximum(self.row_lower - activity, activity - self.row_upper))
+
+
+class Layout:
+    """Which column of a model's matrix is which variable, and which row is which constraint."""
+
+    def __init__(self, model: Any) -> None:
+        self.variables: list[Any] = []
+        self.spans: dict[str, slice] = {}
+        for component in model.component_objects(Var):
+            first = len(self.variables)
+            self.variables.extend(component.values())
+            self.spans[component.name] = slice(first, len(self.variables))
+        self.constraints: list[Any] = list(model.component_data_objects(Constraint, active=True))
+        (self.objective,) = model.component_data_objects(Objective, active=True)
+        # The matrix always minimises, so its objective is this times the model's.
+        self.sign: int = int(self.objective.sense)
+        self._column = {id(variable): column for column, variable in enumerate(self.variables)}
+
+    def columns(self, variables: Iterable[Any]) -> np.ndarray:
+        return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)
+
+    def rows(self, constraints: Iterable[Any]) -> np.ndarray:
+        row = {id(constraint): row for row, constraint in enumerate(self.constraints)}
+        return np.array([row[id(constraint)] for constraint in constraints], dtype=np.int32)
+
+    def linear(self, expression: Any) -> tuple[np.ndarray, float]:
+        """An expression's coefficient on each column, and its constant."""
+        columns, coefficients, constant = self._terms(expression)
+        dense = np.zeros(len(self.variables))
+        dense[columns] = coefficients
+        return dense, constant
+
+    def plan(self, values: np.ndarray) -> Plan:
+        return {name: values[span].copy() for name, span in self.spans.items()}
+
+    def values(self, plan: Plan) -> np.ndarray:
+        return np.concatenate([plan[name] for name in self.spans])
+
+    def load(self, values: np.ndarray) -> None:
+        """Give the model's variables these values, so that its expressions can be evaluated."""
+        for variable, value in zip(self.variables, values.tolist(), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def compile(self) -> Matrix:
+        starts, columns, coefficients, limits = [0], [], [], []
+        for constraint in self.constraints:
+            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            row_columns, row_coefficients, constant = self._terms(body)
+            columns += row_columns
+            coefficients += row_coefficients
+            starts.append(len(columns))
+            limits.append(_interval(lower, upper, constant))
+        rows = csr_array(
+            (np.array(coefficients, dtype=float), np.array(columns, np.int32), np.array(starts, np.int32)),
+            shape=(len(limits), len(self.variables)),
+        )
+        bounds = [(v.value, v.value) if v.fixed else _interval(*v.bounds) for v in self.variables]
+        lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
+        row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
+        integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
+        cost, offset = self.linear(self.objective.expr)
+        return Matrix(self.sign * cost, self.sign * offset, lower, upper, integer, rows, row_lower, row_upper)
+
+    def _terms(self, expression: Any) -> tuple[list[int], list[float], float]:
+        terms = generate_standard_repn(expression, quadratic=False)
+        if terms.nonlinear_expr is not None:
+            raise ValueError(f"not linear: {expression}")
+        column = self._column
+        return [column[id(v)] for v in terms.linear_vars], list(terms.linear_coefs), float(terms.constant)
+
+
+def _interval(lower: float | None, upper: float | None, shift: float = 0.0) -> tuple[float, float]:
+    return (-math.inf if lower is None else lower - shift, math.inf if upper is None else upper - shift)

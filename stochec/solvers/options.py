@@ -1,0 +1,45 @@
+"""What the user asked of a solve."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from stochec.errors import InputError
+
+DEFAULT_GAP = 0.0025
+DECOMPOSITIONS = ("bundle", "scenario")
+# Solvers hold their tolerances to about this, so a smaller gap can't be told from none.
+GAP_RESOLUTION = 1e-7
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return abs(bound - objective) / max(abs(objective), 1.0)
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    method: str = "ph"
+    gap: float = DEFAULT_GAP
+    abs_gap: float = 0.0
+    time_limit: float | None = None
+    solver: str = "highs"
+    decompose: str = "bundle"
+
+    def __post_init__(self) -> None:
+        for flag, value in (("--gap", self.gap), ("--abs-gap", self.abs_gap)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"{flag} must be a number of at least 0, not {value}")
+        if self.time_limit is not None and not 0 < self.time_limit < math.inf:
+            raise InputError(f"--time-limit must be a positive number of seconds, not {self.time_limit}")
+        if self.decompose not in DECOMPOSITIONS:
+            raise InputError(f"--decompose must be {' or '.join(DECOMPOSITIONS)}, not {self.decompose!r}")
+
+    def allowance(self, objective: float) -> float:
+        """How far, in EUR, a bound may lie from `objective`. Either gap suffices."""
+        return max(self.abs_gap, max(self.gap, GAP_RESOLUTION) * max(abs(objective), 1.0))
+
+    def is_proven(self, objective: float, bound: float | None) -> bool:
+        if bound is None or not math.isfinite(objective):
+            return False
+        return abs(bound - objective) <= self.allowance(objective)

@@ -1,0 +1,112 @@
+"""A linear or mixed-integer program that is solved many times, with small changes in between."""
+
+from __future__ import annotations
+
+import re
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array, vstack
+
+from stochec.errors import NoSolutionError
+from stochec.files import replacing
+from stochec.solvers.answer import Answer, Request
+from stochec.solvers.highs import HighsEngine
+from stochec.solvers.matrix import Layout, Matrix
+from stochec.solvers.other_solvers import solve_with_pyomo
+from stochec.solvers.run import Run
+
+
+class Program:
+    """A matrix and the solver that holds it. Change the matrix through these methods only.
+
+    The one exception is `matrix.integer`, which is read at each solve.
+    """
+
+    def __init__(self, matrix: Matrix, run: Run, name: str) -> None:
+        self.matrix = matrix
+        self.run = run
+        self.name = name
+        self._highs = HighsEngine(matrix)
+
+    @classmethod
+    def of(cls, model: Any, run: Run) -> tuple[Program, Layout]:
+        layout = Layout(model)
+        return cls(layout.compile(), run, model.local_name), layout
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        columns = _indices(columns)
+        self.matrix.cost[columns] = costs
+        self._highs.costs_changed(columns)
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        columns = _indices(columns)
+        self.matrix.lower[columns], self.matrix.upper[columns] = lower, upper
+        self._highs.bounds_changed(columns)
+
+    def set_limits(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        rows = _indices(rows)
+        self.matrix.row_lower[rows], self.matrix.row_upper[rows] = lower, upper
+        self._highs.limits_changed(rows)
+
+    def add_columns(self, count: int) -> np.ndarray:
+        """Add continuous columns that cost nothing and are fixed at zero, and return their indices."""
+        matrix, first = self.matrix, len(self.matrix.cost)
+        for name in ("cost", "lower", "upper", "integer"):
+            setattr(matrix, name, np.pad(getattr(matrix, name), (0, count)))
+        matrix.rows.resize((len(matrix.row_lower), first + count))
+        columns = _indices(np.arange(first, first + count))
+        self._highs.columns_added(columns)
+        return columns
+
+    def add_rows(self, rows: csr_array, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        matrix, first = self.matrix, len(self.matrix.row_lower)
+        rows = csr_array(rows, copy=True)
+        rows.resize((len(lower), len(matrix.cost)))
+        matrix.rows = vstack([matrix.rows, rows], format="csr")
+        matrix.row_lower = np.concatenate([matrix.row_lower, lower])
+        matrix.row_upper = np.concatenate([matrix.row_upper, upper])
+        self._highs.rows_added(rows, lower, upper)
+        return _indices(np.arange(first, first + len(lower)))
+
+    def solve(self, request: Request | None = None) -> Answer:
+        """Solve within the run's time limit. A solver failure raises, and never passes as an answer."""
+        run, request, began = self.run, request or Request(), time.monotonic()
+        if run.must_stop:
+            return Answer("stopped")
+        if run.options.solver == "highs":
+            deadline = began + request.time_limit_s
+            answer = self._highs.solve(request, lambda: run.must_stop or time.monotonic() > deadline)
+        else:
+            request = replace(request, time_limit_s=min(request.time_limit_s, run.remaining_s))
+            answer = solve_with_pyomo(run.options.solver, self.matrix, request)
+        seconds = time.monotonic() - began
+        run.solver_seconds += seconds
+        run.subproblem_seconds[self.name] = run.subproblem_seconds.get(self.name, 0.0) + seconds
+        if answer.status == "failed" and run.must_stop:
+            return Answer("stopped")
+        if answer.status == "failed":
+            raise self.failure(answer.detail)
+        return answer
+
+    def failure(self, reason: str) -> NoSolutionError:
+        """Save this program for inspection, and return the error that says so."""
+        message = f"{self.run.options.solver} failed on {self.name}: {reason}."
+        if self.run.folder is not None:
+            path = self.run.folder / f"failed-{re.sub(r'[^A-Za-z0-9]+', '-', self.name)[:80]}.mps"
+            self.write(path)
+            message += f" The subproblem is saved as {path}."
+        causes = "prices or capacities that differ by many orders of magnitude, and too little memory"
+        return NoSolutionError(f"{message} The usual causes are {causes}.")
+
+    def write(self, path: Path) -> None:
+        with replacing(path) as partial:
+            self._highs.write(str(partial))
+
+
+def _indices(indices: ArrayLike) -> np.ndarray:
+    return np.ascontiguousarray(indices, dtype=np.int32).reshape(-1)

@@ -1,0 +1,174 @@
+"""The MPI adapter. A process that no launcher started is a world of one, and never loads MPI.
+
+Every exchange begins with a polled roll call. A rank that fails answers the next one with its error,
+so the others raise it too instead of waiting for ever, and a waiting rank still hears signals.
+"""
+
+from __future__ import annotations
+
+import functools
+import heapq
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from stochec.errors import InputError, StochecError
+
+T = TypeVar("T")
+Item = TypeVar("Item")
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+_ALARM_TAG = 77
+_LONGEST_NAP_S = 0.002
+
+
+def _first_number(variables: Sequence[str], default: int) -> int:
+    return next((int(os.environ[name]) for name in variables if os.environ.get(name, "").isdigit()), default)
+
+
+def launched_size() -> int:
+    """How many processes the launcher says that it started."""
+    return _first_number(_SIZE_VARIABLES, 1)
+
+
+def launched_rank() -> int:
+    """This process's rank according to the launcher, known before MPI starts."""
+    return _first_number(_RANK_VARIABLES, 0)
+
+
+class World:
+    """The processes that share one job. `World()` is this process alone."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = comm.Get_rank() if comm else 0
+        self.size: int = comm.Get_size() if comm else 1
+        self._alarms_sent: list[Any] = []
+        self._alarmed = False
+        self._agreed_failure: BaseException | None = None
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def allgather(self, value: T) -> list[T]:
+        if self.size == 1:
+            return [value]
+        self._roll_call()
+        return list(self.comm.allgather(value))
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on the root, and an empty list elsewhere."""
+        if self.size == 1:
+            return [value]
+        self._roll_call()
+        return list(self.comm.gather(value) or [])
+
+    def broadcast(self, value: T) -> T:
+        if self.size == 1:
+            return value
+        self._roll_call()
+        return self.comm.bcast(value)
+
+    def on_root(self, job: Callable[[], T]) -> T:
+        """Run `job` on the root alone, and give its answer to all."""
+        return self.broadcast(job() if self.is_root else None)  # type: ignore[return-value]
+
+    def share(self, work: Sequence[float]) -> list[int]:
+        """The indices that fall to this rank when items of these sizes are dealt out evenly."""
+        return [index for index, owner in enumerate(balance(work, self.size)) if owner == self.rank]
+
+    def merge(self, local: dict[int, T]) -> dict[int, T]:
+        """The union of every rank's dictionary, in the order of its keys."""
+        parts = self.allgather(local)
+        return dict(sorted((item for part in parts for item in part.items()), key=lambda item: item[0]))
+
+    def map(self, job: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
+        """`job` of each item, spread over the ranks, on every rank."""
+        mine = self.share([1.0] * len(items))
+        return list(self.merge({index: job(items[index]) for index in mine}).values())
+
+    def raise_alarm(self) -> None:
+        """Ask the other ranks to cut their solves short."""
+        if self.size > 1 and not self._alarmed:
+            others = [rank for rank in range(self.size) if rank != self.rank]
+            self._alarms_sent = [self.comm.isend(None, rank, _ALARM_TAG) for rank in others]
+        self._alarmed = True
+
+    def alarmed(self) -> bool:
+        if self.size > 1 and not self._alarmed:
+            self._alarmed = bool(self.comm.iprobe(tag=_ALARM_TAG))
+        return self._alarmed
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Make an error on any rank inside the block an error on all of them."""
+        try:
+            yield
+            if self.size > 1:
+                self._roll_call()
+        except Exception as error:
+            if self.size > 1 and error is not self._agreed_failure:
+                self.raise_alarm()
+                self._roll_call(error)
+            raise
+
+    def _roll_call(self, failure: Exception | None = None) -> None:
+        answer, failures = np.array([failure is not None], dtype=np.intc), np.zeros(1, dtype=np.intc)
+        request = self.comm.Iallreduce(answer, failures)
+        nap_s = 1e-5
+        while not request.Test():
+            time.sleep(nap_s)
+            nap_s = min(2 * nap_s, _LONGEST_NAP_S)
+        if failures[0]:
+            reports = self.comm.allgather((self._portable(failure), bool(self._alarms_sent)))
+            self._clear_alarms([rank for rank, (_, has_sent) in enumerate(reports) if has_sent])
+            self._agreed_failure = next(error for error, _ in reports if error is not None)
+            raise self._agreed_failure from None
+
+    def _portable(self, failure: Exception | None) -> Exception | None:
+        if failure is None or isinstance(failure, StochecError):
+            return failure
+        return RuntimeError(f"rank {self.rank} failed:\n{''.join(traceback.format_exception(failure))}")
+
+    def _clear_alarms(self, senders: list[int]) -> None:
+        for rank in senders:
+            if rank != self.rank:
+                self.comm.recv(source=rank, tag=_ALARM_TAG)
+        for request in self._alarms_sent:
+            request.wait()
+        self._alarms_sent, self._alarmed = [], False
+
+
+@functools.cache
+def launched_world() -> World:
+    """All processes of this launch."""
+    expected = launched_size()
+    if expected == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
+        return World()
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.Get_size() == 1 and expected > 1:
+        raise InputError(
+            f"The launcher started {expected} processes, but each is alone in its MPI world: the launcher "
+            "doesn't match the MPI library. Use the mpiexec beside stochec or `srun --mpi=pmi2`, or set "
+            "MPI4PY_LIBMPI to the library that belongs to your launcher."
+        )
+    return World(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.Get_size() > 1 else World()
+
+
+def balance(work: Sequence[float], ranks: int) -> list[int]:
+    """The rank of each item: the largest goes first, each to the rank with the least work so far."""
+    loads = [(0.0, rank) for rank in range(ranks)]
+    owners = [0] * len(work)
+    for index in sorted(range(len(work)), key=lambda index: -work[index]):
+        load, owners[index] = loads[0]
+        heapq.heapreplace(loads, (load + work[index], owners[index]))
+    return owners

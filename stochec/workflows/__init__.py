@@ -1,0 +1,1 @@
+"""What the commands do, as functions: solve, compare, sweep and so on."""
