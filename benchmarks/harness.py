@@ -1,0 +1,59 @@
+"""What every benchmark shares: timing a whole process, and stating a figure against its target."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+ROOT = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("STOCHEC_SHARED", ROOT.parent / "shared")).resolve()
+BIN = Path(sys.executable).parent
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A row of the benchmark page. One with a target also says whether it is met."""
+
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+
+
+def case(name: str) -> Path:
+    return SHARED / "cases" / name / "study.toml"
+
+
+def timed(job: Callable[[], T]) -> tuple[T, float]:
+    began = time.perf_counter()
+    return job(), time.perf_counter() - began
+
+
+def stochec(*arguments: object, ranks: int = 1) -> tuple[subprocess.CompletedProcess[str], float]:
+    """Run the command, and return it with the seconds from launch to exit."""
+    launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, str(BIN / "stochec"), *map(str, arguments)]
+    return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
+
+
+def solve(study: Path, *options: object, ranks: int = 1) -> dict[str, Any]:
+    """The result.json of one solve, plus `process_seconds` and, for PH, the rows of iterations.csv."""
+    import pandas as pd
+
+    with tempfile.TemporaryDirectory() as folder:
+        process, seconds = stochec("solve", study, "--json", "--out", folder, *options, ranks=ranks)
+        if process.returncode:
+            raise RuntimeError(process.stderr)
+        history = Path(folder) / "iterations.csv"
+        iterations = pd.read_csv(history) if history.exists() else None
+    return {**json.loads(process.stdout), "process_seconds": seconds, "iterations": iterations}
