@@ -1,0 +1,96 @@
+"""The history table: prices, capacity factors and demand by period."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stochec.errors import Problems
+from stochec.inputs.periods import Periods, infer_lengths_s, lay_on_grid, make_grid, to_seconds, to_times
+from stochec.inputs.tables import Table, read_table
+
+VALUE_COLUMNS = (
+    "day_ahead",
+    *(f"intraday_{auction}" for auction in range(1, 8)),
+    "reserve",
+    "reserve_up",
+    "reserve_down",
+    "surplus_price",
+    "shortfall_price",
+    "spot_price",
+    "demand_mw",
+    "wind_cf",
+    "pv_cf",
+    "gas_price",
+)
+
+# Published capacity factors stray a little: PV draws power at night, and capacity is counted late.
+CAPACITY_FACTOR_RANGE = (-0.1, 1.2)
+
+
+def is_value_column(column: str) -> bool:
+    return column in VALUE_COLUMNS or bool(re.fullmatch(r"intraday_[1-9]\d*|(load|pv)_.+", column))
+
+
+def nearest_value_column(column: str) -> str | None:
+    return next(iter(difflib.get_close_matches(column, VALUE_COLUMNS, n=1, cutoff=0.75)), None)
+
+
+def implausible_rows(column: str, values: np.ndarray) -> np.ndarray:
+    """The rows of a capacity factor that can't be shares of capacity."""
+    lowest, highest = CAPACITY_FACTOR_RANGE
+    return np.flatnonzero(((values < lowest) | (values > highest)) & column.endswith("_cf"))
+
+
+def read_history(path: str | Path) -> pd.DataFrame:
+    """The value columns on an even grid of UTC period starts, with NaN in gaps.
+
+    Where hourly rows give way to quarter-hours, each hour's values are held over its quarters.
+    `frame.attrs["notes"]` names the columns that were left out.
+    """
+    table = read_table(path, ["time", *VALUE_COLUMNS])
+    problems = Problems(path)
+    columns = [column for column in table.columns if is_value_column(column)]
+    if not columns:
+        problems.add(f"{table.path.name} has no column such as day_ahead; see `stochec history`")
+    values = {column: table.numbers(column, problems, allow_empty=True) for column in columns}
+    for column in columns:
+        rows = implausible_rows(column, values[column]).tolist()
+        table.report(column, dict.fromkeys(rows, "not a share between 0 and 1; is it in percent?"), problems)
+    times = _read_times(table, problems) if table.require(["time"], problems) else None
+    problems.raise_if_any()
+
+    start_s = to_seconds(times)
+    length_s = infer_lengths_s(start_s)
+    grid_s, step_s = make_grid(table.path.name, [Periods(start_s, length_s, start_s)])
+    frame = pd.DataFrame(index=to_times(grid_s))
+    for column in columns:
+        starts, laid = lay_on_grid(Periods(start_s, length_s, values[column]), step_s)
+        frame[column] = pd.Series(laid, to_times(starts), dtype=float)
+    frame.attrs["notes"] = [
+        ignored_column(table, name) for name in table.columns if name not in ("time", *columns)
+    ]
+    return frame
+
+
+def ignored_column(table: Table, column: str) -> str:
+    nearest = nearest_value_column(column)
+    hint = f"; did you mean {nearest}?" if nearest else ""
+    return f"{table.path.name}: the column {table.spelling[column]} is not a history column, and is left out{hint}"
+
+
+def _read_times(table: Table, problems: Problems) -> pd.DatetimeIndex:
+    times = table.times("time", problems)
+    if times.tz is None and times.notna().any():
+        problems.add(
+            f"{table.path.name}: the times have no UTC offset; add it with "
+            f"`stochec history {table.path.name} --timezone ZONE --out history.csv`"
+        )
+    else:
+        repeated = np.flatnonzero(times.duplicated() & times.notna()).tolist()
+        table.report("time", dict.fromkeys(repeated, "which an earlier row has too"), problems)
+    return times

@@ -1,0 +1,215 @@
+"""The one reader and writer of tables. It takes CSV in any usual dialect and encoding, and xlsx."""
+
+from __future__ import annotations
+
+import csv
+import difflib
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stochec.errors import InputError, Problems
+from stochec.files import replacing
+from stochec.inputs.decoding import decode, open_archive, read_bytes
+from stochec.inputs.dialect import Grid, normalise, split_text
+from stochec.inputs.numbers import POINT, decimal_marks, parse_numbers
+from stochec.inputs.times import Stamps, find_zone, parse_stamps, to_instants
+from stochec.inputs.workbook import is_workbook, read_sheets, split_sheets
+
+__all__ = ["Table", "normalise", "read_table", "write_table"]
+
+LISTED_ROWS = 5
+
+# A spreadsheet runs text that starts like this, unless an apostrophe comes first. Text that already
+# has such apostrophes gets one more, so that reading can always take one off.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
+
+
+class Table:
+    """Named columns of cells, which are read as text, numbers or times on request.
+
+    A column without a name is called column_N. `notes` says what had to be assumed.
+    """
+
+    def __init__(self, path: Path, grid: Grid, expect: Collection[str] = ()) -> None:
+        self.path = path
+        self.notes: list[str] = []
+        self.spelling: dict[str, str] = {}
+        self._grid = grid
+        self._positions: dict[str, int] = {}
+        self._drop_repeated_headers()
+        self._name_columns(expect)
+        self.columns = list(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._grid.cells)
+
+    def place(self, row: int) -> str:
+        return f"{self.path.name}, {'line' if self._grid.separator else 'row'} {self._grid.lines[row]}"
+
+    def require(self, columns: Iterable[str], problems: Problems) -> bool:
+        """Whether all the columns are there. Each missing one is added to `problems`."""
+        wanted = {normalise(column): column for column in columns}
+        missing = [column for column in wanted if column not in self._positions]
+        others = [column for column in self.columns if column not in wanted] if missing else []
+        for count, column in enumerate(missing):
+            nearest = (
+                difflib.get_close_matches(column, others, n=1, cutoff=0.7) if count < LISTED_ROWS else []
+            )
+            hint = f"is it {self.spelling[nearest[0]]!r}?" if nearest else f"it has {self.list_columns()}"
+            problems.add(f"{self.path.name} has no column {wanted[column]}; {hint}")
+        return not missing
+
+    def list_columns(self) -> str:
+        names = ", ".join(self.spelling[column][:80] for column in self.columns[:12])
+        return names + (f" and {len(self.columns) - 12} more" if len(self.columns) > 12 else "")
+
+    def text(self, column: str) -> np.ndarray:
+        return np.array([_unescape(cell.strip()) for cell in self._cells(column)], dtype=object)
+
+    def numbers(self, column: str, problems: Problems, allow_empty: bool = False) -> np.ndarray:
+        """The column's values, NaN where empty or bad. Marks such as n/a count as empty."""
+        cells = self._cells(column)
+        values, faults = parse_numbers(cells, self._decimal_marks)
+        if not allow_empty:
+            faults = dict.fromkeys(np.flatnonzero(np.isnan(values)).tolist(), "not a number") | faults
+        self.report(column, faults, problems)
+        return values
+
+    def stamps(self, column: str, problems: Problems) -> Stamps:
+        """The column's times as written, for callers that need the local clock."""
+        stamps = parse_stamps(self.text(column).tolist())
+        self.report(column, stamps.faults, problems)
+        return stamps
+
+    def times(self, column: str, problems: Problems, timezone: str | None = None) -> pd.DatetimeIndex:
+        """The column's times, NaT where bad: in `timezone` if given, else in UTC if they have offsets."""
+        stamps = self.stamps(column, problems)
+        if timezone is None and stamps.offset.isna().all():
+            return stamps.clock
+        zone = find_zone(timezone or "UTC")
+        instants, assumed = to_instants(stamps, zone)
+        if timezone is None:
+            instants = instants.where(stamps.offset.notna())
+        reason = (
+            f"which the clocks of {timezone} skip" if timezone else "without the UTC offset of other rows"
+        )
+        lost = np.flatnonzero(instants.isna() & stamps.clock.notna())
+        self.report(column, dict.fromkeys(lost.tolist(), reason), problems)
+        self.notes += [
+            f"{self.place(row)}: {stamps.clock[row]} comes twice in {timezone}; taken as the first"
+            for row in assumed
+        ]
+        return instants.tz_convert(zone)
+
+    def report(self, column: str, faults: Mapping[int, str], problems: Problems) -> None:
+        """Add "place: column is 'cell', reason" for the first few faulty rows, and count the rest."""
+        if not faults:
+            return
+        name, cells = self.spelling[normalise(column)], self._cells(column)
+        for row in sorted(faults)[:LISTED_ROWS]:
+            cell = cells[row].strip()
+            problems.add(
+                f"{self.place(row)}: {name} is " + (f"{cell[:60]!r}, {faults[row]}" if cell else "empty")
+            )
+        if len(faults) > LISTED_ROWS:
+            problems.add(f"{self.path.name}: {name} has {len(faults) - LISTED_ROWS} more such rows")
+
+    def _cells(self, column: str) -> np.ndarray:
+        return self._grid.cells[:, self._positions[normalise(column)]]
+
+    @cached_property
+    def _decimal_marks(self) -> frozenset[str]:
+        if not self._grid.may_have_decimal_commas:
+            return POINT
+        cells = self._grid.cells.ravel().tolist()
+        marks = decimal_marks(cells)
+        if not marks and self._grid.separator == "," and not re.search(r"\d,\d", "\n".join(cells)):
+            return POINT
+        return marks
+
+    def _drop_repeated_headers(self) -> None:
+        """Files joined end to end repeat their header."""
+        grid, width = self._grid, len(self._grid.header)
+        candidates = np.flatnonzero(grid.cells[:, 0] == grid.header[0])
+        repeats = [row for row in candidates if grid.cells[row, :width].tolist() == grid.header]
+        if repeats:
+            grid.cells, grid.lines = np.delete(grid.cells, repeats, axis=0), np.delete(grid.lines, repeats)
+
+    def _name_columns(self, expect: Collection[str]) -> None:
+        header = [_unescape(cell.strip()) for cell in self._grid.header]
+        header += [""] * (self._grid.cells.shape[1] - len(header))
+        last_named = max((position for position, name in enumerate(header) if name), default=0)
+        repeated: Counter[str] = Counter()
+        for position, name in enumerate(header):
+            if not name:
+                row = next(
+                    (row for row, cell in enumerate(self._grid.cells[:, position]) if cell.strip()), None
+                )
+                if row is None:
+                    continue
+                if position > last_named and self._grid.separator:
+                    hint = (
+                        "; with decimal commas, separate by semicolons" if self._grid.separator == "," else ""
+                    )
+                    raise InputError(
+                        f"{self.place(row)}: there are more cells than the header has names{hint}"
+                    )
+                name = f"column_{position + 1}"
+            column = normalise(name)
+            if column.replace("-", "_") in expect:
+                column = column.replace("-", "_")
+            if column in self._positions:
+                repeated[name] += 1
+            self._positions[column], self.spelling[column] = position, name
+        if repeated:
+            names = ", ".join(list(repeated)[:LISTED_ROWS])
+            raise InputError(f"{self.path.name} has more than one column named {names} (letter case aside)")
+
+
+def read_table(path: str | Path, expect: Collection[str] = ()) -> Table:
+    """Read a table that has at least one row. `expect` holds column names that help to find its header."""
+    path = Path(path)
+    expected = {normalise(column) for column in expect}
+    content = read_bytes(path)
+    archive = open_archive(path.name, content)
+    if archive and is_workbook(archive):
+        grid = split_sheets(path.name, read_sheets(path.name, content), expected)
+    else:
+        grid = split_text(path.name, decode(path.name, content), expected)
+    table = Table(path, grid, expected)
+    if not len(table):
+        raise InputError(f"{path.name} has no rows under its header ({table.list_columns()})")
+    return table
+
+
+def write_table(frame: pd.DataFrame, path: str | Path) -> None:
+    """Write a CSV, without the index, whole or not at all. Floats and text read back exactly."""
+    safe = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "OSUT":
+            cells = frame.iloc[:, position].astype(object)
+            escaped = {text: f"'{text}" for text in cells.unique() if _needs_escape(text)}
+            if escaped:
+                safe.isetitem(position, np.array([escaped.get(cell, cell) for cell in cells], dtype=object))
+    safe.columns = [f"'{name}" if _needs_escape(name) else name for name in frame.columns]
+    # Unquoted, such a name could pass for several columns in another dialect.
+    quote_text = any(re.search("[;|\t]", str(name)) for name in frame.columns)
+    with replacing(Path(path)) as partial:
+        quoting = csv.QUOTE_NONNUMERIC if quote_text else csv.QUOTE_MINIMAL
+        safe.to_csv(partial, index=False, lineterminator="\n", quoting=quoting, compression=None)
+
+
+def _needs_escape(cell: object) -> bool:
+    if not isinstance(cell, str) or not _FORMULA.match(cell):
+        return False
+    return not re.fullmatch(r"[-+]\d*\.?\d+(e[-+]?\d+)?", cell)
+
+
+def _unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
