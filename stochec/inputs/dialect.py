@@ -130,7 +130,8 @@ def _split_rows(
     """The rows from line `first` on, and the line that each starts in: a quoted cell can span several."""
     ended_lines = (line + "\n" for line in [*lines[first:], ""])
     reader = csv.reader(ended_lines, delimiter=separator, skipinitialspace=True)
-    rows, numbers, number, cells = [], [], first + 1, 0
+    rows: list[list[str]] = []
+    numbers, number, cells = [], first + 1, 0
     try:
         for row in reader:
             if row and first + reader.line_num > len(lines):

@@ -80,7 +80,7 @@ def read_history(path: str | Path) -> pd.DataFrame:
 def ignored_column(table: Table, column: str) -> str:
     nearest = nearest_value_column(column)
     hint = f"; did you mean {nearest}?" if nearest else ""
-    return f"{table.path.name}: the column {table.spelling[column]} is not a history column, and is left out{hint}"
+    return f"{table.path.name}: the column {table.spelling[column]} is unknown, and is left out{hint}"
 
 
 def _read_times(table: Table, problems: Problems) -> pd.DatetimeIndex:

@@ -65,7 +65,7 @@ def find_zone(name: str) -> dt.tzinfo:
 
 
 def parse_stamps(cells: Sequence[str], day_first: bool | None = None) -> Stamps:
-    """Read a column of times. Unless `day_first` is given, the column must show whether 01/02 is in January."""
+    """Read a column of times. Unless `day_first` is given, the column must show what 01/02 means."""
     stamps = _parse_all(cells, day_first is not False)
     rows = [row for row, cell in enumerate(cells) if re.match(r"(?:\w+,? )?\d\d?[-/]\d\d?[-/]", cell)]
     if day_first is not None or not rows:
