@@ -1,0 +1,137 @@
+"""From a history to the scenario tree of one day's bid."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stochec.errors import InputError, Problems
+from stochec.scenarios.calendar import DEFAULT_CALENDAR, Calendar, load_calendar
+from stochec.scenarios.days import days_before_gate
+from stochec.scenarios.fan import Generator, as_day
+from stochec.scenarios.forward import Partition, construct, node_counts, stage_data, tree_values
+from stochec.scenarios.markets import as_prices, describe_coverage, require, usable_series
+from stochec.scenarios.table import Floats, ScenarioTable
+from stochec.scenarios.timeline import CAPACITY_FACTOR_COLUMNS
+from stochec.scenarios.tree import ScenarioTree, absent_markets
+
+MAX_TREE_SCENARIOS = 10_000
+MAX_DAY_AHEAD_NODES = 2_000
+MAX_FAN_PERIODS = 10_000_000
+MAX_FAN_SIZE = 100_000
+MIN_DEFAULT_FAN_SIZE = 2_000
+FAN_PER_SCENARIO = 10
+TOLERANCE_SCENARIOS = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltTree:
+    """`distance` is from the fan: 0 for the fan itself, 1 for a single scenario."""
+
+    table: ScenarioTable
+    notes: list[str]
+    distance: float
+    fan_size: int
+    nodes_per_stage: list[int]
+
+
+def build_tree(
+    history: pd.DataFrame,
+    day: dt.date | str,
+    scenarios: int | None,
+    seed: int,
+    calendar: Calendar | str = DEFAULT_CALENDAR,
+    generator: Generator | str = "factor",
+    day_ahead_nodes: int | None = None,
+    tolerance: float | None = None,
+    fan_size: int | None = None,
+) -> BuiltTree:
+    """A tree of `scenarios` leaves, or a small one within `tolerance` of the fan and of at most that many.
+
+    It depends only on the arguments, and on no row of `history` from the day-ahead gate closure on.
+    """
+    day = as_day(day)
+    calendar = load_calendar(calendar) if isinstance(calendar, str) else calendar
+    generator = Generator(generator) if isinstance(generator, str) else generator
+    timeline = calendar.timeline(calendar.periods_on(day))
+    most, fan_size = _sizes(scenarios, day_ahead_nodes, tolerance, fan_size, timeline.periods)
+
+    notes: list[str] = []
+    days = usable_series(days_before_gate(history, day, calendar, notes), notes)
+    require(days, ["day_ahead"], "A tree")
+    columns = [column for column in timeline.columns if column in days.values]
+    describe_coverage(days, columns, notes)
+    notes += absent_markets(columns, timeline, "The history")
+    notes += [
+        f"The history has no {c}, so the tree has none" for c in CAPACITY_FACTOR_COLUMNS if c not in columns
+    ]
+
+    fan = generator.fan(days, columns, fan_size, seed)
+    stages = stage_data(fan, timeline)
+    partition = construct(stages, node_counts(stages, most, day_ahead_nodes))
+    if tolerance is not None:
+        partition = _within_tolerance(stages, partition, tolerance, day_ahead_nodes, notes)
+    elif partition.leaves < most:
+        notes.append(
+            f"The fan's scenarios differ too little for {most} leaves; the tree has {partition.leaves}"
+        )
+    probability, paths = tree_values(fan, timeline, partition)
+    names = [str(leaf + 1) for leaf in range(partition.leaves)]
+    table = ScenarioTable(names, probability, as_prices(paths), source="the generated tree")
+    counts = ScenarioTree.implied(table, timeline).nodes_per_stage[1:].tolist()
+    return BuiltTree(table, notes, partition.distance, fan_size, counts)
+
+
+def _sizes(
+    scenarios: int | None,
+    day_ahead_nodes: int | None,
+    tolerance: float | None,
+    fan_size: int | None,
+    periods: int,
+) -> tuple[int, int]:
+    """The most leaves, and the size of the fan."""
+    problems = Problems("The tree")
+    if scenarios is None and tolerance is None:
+        raise InputError("Give the tree's size: a number of scenarios, a tolerance, or both")
+    largest_fan = min(MAX_FAN_SIZE, MAX_FAN_PERIODS // periods)
+    most = min(TOLERANCE_SCENARIOS, fan_size or largest_fan) if scenarios is None else scenarios
+    if fan_size is None:
+        fan_size = min(max(MIN_DEFAULT_FAN_SIZE, FAN_PER_SCENARIO * most), largest_fan)
+    if not 1 <= most <= MAX_TREE_SCENARIOS:
+        problems.add(f"scenarios = {most} must be from 1 to {MAX_TREE_SCENARIOS:,}")
+    elif not most <= fan_size <= largest_fan:
+        problems.add(
+            f"fan_size = {fan_size} must be from the number of scenarios, {most}, to {largest_fan:,}"
+        )
+    if day_ahead_nodes is not None and not 1 <= day_ahead_nodes <= min(most, MAX_DAY_AHEAD_NODES):
+        problems.add(
+            f"day_ahead_nodes = {day_ahead_nodes} must be from 1 to the number of scenarios, "
+            f"and at most {MAX_DAY_AHEAD_NODES:,}"
+        )
+    if tolerance is not None and not 0 < tolerance <= 1:
+        problems.add(f"tolerance = {tolerance} must be above 0 (the fan itself) and at most 1 (one scenario)")
+    problems.raise_if_any()
+    return most, fan_size
+
+
+def _within_tolerance(
+    stages: list[Floats], largest: Partition, tolerance: float, day_ahead_nodes: int | None, notes: list[str]
+) -> Partition:
+    """Bisect on the number of leaves, as the distance falls with it."""
+    if largest.distance > tolerance:
+        notes.append(
+            f"Warning: {largest.leaves} scenarios reach a distance of {largest.distance:.3f}, not the "
+            f"tolerance of {tolerance:g}; allow more scenarios or day-ahead nodes"
+        )
+        return largest
+    best, too_few, enough = largest, (day_ahead_nodes or 1) - 1, largest.leaves
+    while enough - too_few > 1:
+        leaves = (enough + too_few) // 2
+        trial = construct(stages, node_counts(stages, leaves, day_ahead_nodes))
+        if trial.distance <= tolerance:
+            best, enough = trial, leaves
+        else:
+            too_few = leaves
+    return best

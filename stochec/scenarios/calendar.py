@@ -1,0 +1,234 @@
+"""A market calendar: the periods of a day and the gates of its markets, read from a small TOML file."""
+
+from __future__ import annotations
+
+import datetime as dt
+import difflib
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from stochec.errors import InputError, Problems
+from stochec.inputs.study_file import Section, parse_keys, read_toml
+from stochec.scenarios.timeline import Auction, Timeline
+
+BUILT_IN_FOLDER = Path(__file__).with_name("calendars")
+DEFAULT_CALENDAR = "iberia-2023"
+DAY_MINUTES = 1440
+MAX_AUCTIONS = 96
+
+
+def _minutes(time: str) -> int:
+    """Minutes on the clock from the start of the delivery day: negative on the day before."""
+    match = re.fullmatch(r"(D-1|D)?\s*(\d\d?):([0-5]\d)(?::00)?", time.strip().upper())
+    if not match or (minutes := 60 * int(match[2]) + int(match[3])) > DAY_MINUTES:
+        raise ValueError(f'{time!r} is not a time such as "10:00", or "D-1 15:00" for the day before')
+    return minutes - DAY_MINUTES * (match[1] == "D-1")
+
+
+def _as_time(value: Any) -> str:
+    _minutes(str(value))
+    return str(value)
+
+
+def _as_timezone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'{name!r} is not a time zone such as "Europe/Madrid"') from None
+    return name
+
+
+def _as_holiday(name: str) -> str:
+    try:
+        if name != "good-friday":
+            dt.date.fromisoformat(f"2000-{name}")
+    except ValueError:
+        raise ValueError(f'{name!r} is neither a month and day such as "12-25" nor "good-friday"') from None
+    return name
+
+
+Time = Annotated[str, BeforeValidator(_as_time)]
+
+
+class AuctionRule(Section):
+    gate: Time = Field(description='When bids close, such as "D-1 15:00" or "D 10:00".')
+    start: Time = Field("00:00", description="The start of the first period that the auction trades.")
+    end: Time = Field("24:00", description="The end of the last period that the auction trades.")
+
+
+class Calendar(Section):
+    """Gates and deliveries become stages in order of time. A period is revealed as it starts."""
+
+    timezone: Annotated[str, AfterValidator(_as_timezone)] = Field(
+        "Europe/Madrid", description="The market's time zone, in which all the times here are read."
+    )
+    period_minutes: int = Field(60, ge=5, le=DAY_MINUTES, description="The length of a period.")
+    periods: int | None = Field(
+        None, ge=1, description="The periods of a day shorter than 24 hours, for experiments."
+    )
+    reveal_minutes: int | None = Field(
+        None, ge=5, le=DAY_MINUTES, description="Minutes of delivery revealed together; one period if absent."
+    )
+    clock_change: Time = Field("02:00", description="The start of the hour that clocks skip or repeat.")
+    day_ahead_gate: Time = Field(
+        "D-1 12:00", description="When day-ahead bids close. Scenarios use no history from then on."
+    )
+    reserve_gate: Time | None = Field(
+        None, description="When reserve bids close; straight after the day-ahead market if absent."
+    )
+    separate_reserve_prices: bool = Field(
+        False, description="Whether generated trees have reserve_up and reserve_down in place of reserve."
+    )
+    holidays: list[Annotated[str, AfterValidator(_as_holiday)]] = Field(
+        [], max_length=366, description='Days forecast like Sundays: "12-25", or "good-friday".'
+    )
+    auctions: list[AuctionRule] = Field(
+        [], max_length=MAX_AUCTIONS, description="The intraday auctions, intraday_1 first."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        faults = self._period_faults() or self._gate_faults()
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+    def _period_faults(self) -> list[str]:
+        faults = []
+        if DAY_MINUTES % self.period_minutes:
+            faults.append(f"period_minutes = {self.period_minutes} doesn't divide a day")
+        if self.usual_periods * self.period_minutes > DAY_MINUTES:
+            faults.append(f"periods = {self.periods} of {self.period_minutes} minutes are more than a day")
+        if (self.reveal_minutes or 0) % self.period_minutes:
+            faults.append(f"reveal_minutes = {self.reveal_minutes} is not a whole number of periods")
+        if not 0 <= _minutes(self.clock_change) <= DAY_MINUTES - 60:
+            faults.append(f"clock_change = {self.clock_change!r} must be from 00:00 to 23:00")
+        return faults
+
+    def _gate_faults(self) -> list[str]:
+        faults = []
+        previous = _minutes(self.day_ahead_gate)
+        if previous > 0:
+            faults.append(f'day_ahead_gate = {self.day_ahead_gate!r} must be on the day before: "D-1 12:00"')
+        if self.reserve_gate and not previous <= _minutes(self.reserve_gate) <= 0:
+            faults.append(f"reserve_gate = {self.reserve_gate!r} must lie between day_ahead_gate and D 00:00")
+        for number, rule in enumerate(self.auctions, 1):
+            gate, start, end = _minutes(rule.gate), _minutes(rule.start), _minutes(rule.end)
+            key = f"auctions[{number}]"
+            if gate < previous:
+                faults.append(f"{key}.gate = {rule.gate!r} is before the gate of the market ahead of it")
+            if start % self.period_minutes or end % self.period_minutes:
+                faults.append(f"{key} must start and end where a period does")
+            elif not 0 <= start < min(end, self.usual_periods * self.period_minutes):
+                faults.append(f"{key} trades no period from {rule.start} to {rule.end}")
+            elif gate > start - start % (self.reveal_minutes or self.period_minutes):
+                faults.append(
+                    f"{key}.gate = {rule.gate!r} is after the period at {rule.start} is revealed; "
+                    'a gate on the day before is written "D-1 15:00"'
+                )
+            previous = gate
+        return faults
+
+    @property
+    def usual_periods(self) -> int:
+        return self.periods or DAY_MINUTES // self.period_minutes
+
+    @property
+    def _clock_change_periods(self) -> int:
+        """The periods that a clock change adds or removes: none unless they make an hour of a full day."""
+        full_day = self.usual_periods * self.period_minutes == DAY_MINUTES
+        return 60 // self.period_minutes if full_day and 60 % self.period_minutes == 0 else 0
+
+    def periods_on(self, day: dt.date) -> int:
+        start, end = (self._instant(day, minutes) for minutes in (0, DAY_MINUTES))
+        extra_hours = round((end - start) / pd.Timedelta(hours=1)) - 24
+        return self.usual_periods + extra_hours * self._clock_change_periods
+
+    def gate_closure(self, day: dt.date) -> pd.Timestamp:
+        """The instant at which day-ahead bids for `day` close."""
+        return self._instant(day, _minutes(self.day_ahead_gate))
+
+    def _instant(self, day: dt.date, minutes: int) -> pd.Timestamp:
+        clock = pd.Timestamp(day) + pd.Timedelta(minutes=minutes)
+        return clock.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
+
+    def slots(self, periods: int) -> NDArray[np.int64]:
+        """For each period of a day with that many, the period of a usual day with the same clock time."""
+        usual, hour = np.arange(self.usual_periods), self._clock_change_periods
+        change = _minutes(self.clock_change) // self.period_minutes
+        if periods == len(usual):
+            return usual
+        if periods == len(usual) - hour:
+            return np.concatenate([usual[:change], usual[change + hour :]])
+        if periods == len(usual) + hour:
+            return np.concatenate([usual[: change + hour], usual[change:]])
+        others = f" ({len(usual) - hour} or {len(usual) + hour} when the clocks change)" if hour else ""
+        raise InputError(
+            f"The scenarios have {periods} periods, but the calendar's day has {len(usual)} "
+            f"of {self.period_minutes} minutes{others}"
+        )
+
+    def timeline(self, periods: int) -> Timeline:
+        """The stages of a day. Its number of periods says whether the clocks change on it."""
+        starts = self.slots(periods) * self.period_minutes
+
+        def periods_before(time: str) -> int:
+            return int(np.argmax(np.append(starts, DAY_MINUTES) >= _minutes(time)))
+
+        # Each event sorts by the periods begun before it; a gate goes ahead of a delivery at the same time.
+        gates = [self.reserve_gate or self.day_ahead_gate, *(rule.gate for rule in self.auctions)]
+        events = [(periods_before(gate), _minutes(gate)) for gate in gates]
+        block = starts // (self.reveal_minutes or self.period_minutes)
+        opens_block = np.append(True, (np.diff(block) != 0) | (np.diff(starts) <= 0))
+        events += [(int(period), 2 * DAY_MINUTES) for period in np.flatnonzero(opens_block)]
+        stage = 2 + np.argsort(sorted(range(len(events)), key=events.__getitem__))
+        auctions = [
+            Auction(f"intraday_{n}", int(stage[n]), periods_before(rule.start), periods_before(rule.end))
+            for n, rule in enumerate(self.auctions, 1)
+        ]
+        return Timeline(
+            periods=periods,
+            period_h=self.period_minutes / 60,
+            stages=len(events) + 1,
+            reserve_stage=int(stage[0]),
+            auctions=tuple(auctions),
+            delivery_stage=stage[len(gates) + np.cumsum(opens_block) - 1],
+        )
+
+    def weekdays(self, dates: pd.DatetimeIndex) -> NDArray[np.int64]:
+        """0 for Monday to 6 for Sunday, which holidays count as."""
+        holiday = dates.strftime("%m-%d").isin(self.holidays)
+        if "good-friday" in self.holidays:
+            easters = [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in dates.year.unique()]
+            holiday |= (dates + pd.Timedelta(days=2)).isin(easters)
+        return np.where(holiday, 6, dates.weekday)
+
+
+def built_in_calendars() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN_FOLDER.glob("*.toml"))
+
+
+def load_calendar(name_or_path: str | Path, relative_to: Path | None = None) -> Calendar:
+    """A built-in calendar by name, or a TOML file, whose path counts from the folder `relative_to`."""
+    name, names = str(name_or_path), built_in_calendars()
+    path = (
+        BUILT_IN_FOLDER / f"{name}.toml"
+        if name in names
+        else Path(relative_to or "") / Path(name).expanduser()
+    )
+    if not path.is_file():
+        nearest = difflib.get_close_matches(name.lower(), names, n=1)
+        hint = f"; did you mean {nearest[0]}?" if nearest else ""
+        raise InputError(f"The calendar {name!r} is neither built in ({', '.join(names)}) nor a file{hint}")
+    problems = Problems(path)
+    calendar = parse_keys(Calendar, read_toml(path), problems)
+    problems.raise_if_any()
+    assert calendar is not None
+    return calendar

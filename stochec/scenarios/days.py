@@ -1,0 +1,126 @@
+"""A history cut into local days of equal length, which is the form that every generator learns from."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stochec.errors import InputError
+from stochec.scenarios.calendar import DAY_MINUTES, Calendar
+from stochec.scenarios.table import Floats
+from stochec.scenarios.timeline import CAPACITY_FACTOR_COLUMNS
+
+MIN_DAYS = 14
+MAX_YEARS = 25
+MAX_BRIDGED_MINUTES = 180
+MAX_CAPACITY_FACTOR = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """`values[column][day, slot]`, NaN where unknown. Dates are consecutive, and a slot is a clock time."""
+
+    dates: pd.DatetimeIndex
+    values: dict[str, Floats]
+    calendar: Calendar
+
+    def complete(self, column: str) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.values[column]).any(axis=1))
+
+    def only(self, columns: list[str]) -> Days:
+        kept = {column: self.values[column] for column in columns if column in self.values}
+        return Days(self.dates, kept, self.calendar)
+
+
+def days_before_gate(history: pd.DataFrame, day: dt.date, calendar: Calendar, notes: list[str]) -> Days:
+    """What is known when bids for `day` close; `day` itself is the last date, with nothing known.
+
+    This is the only place where a day's scenarios touch the history, and its first act is to cut it.
+    """
+    gate = calendar.gate_closure(day)
+    known = history[_times(history) < gate].dropna(how="all")
+    if known.empty:
+        raise InputError(f"The history has nothing before {gate:%Y-%m-%d %H:%M}, when bids for {day} close")
+    return arrange_days(known, calendar, notes, last_day=day)
+
+
+def arrange_days(
+    history: pd.DataFrame, calendar: Calendar, notes: list[str], last_day: dt.date | None = None
+) -> Days:
+    """Average finer periods and the hour that clocks repeat, hold hourly values, and bridge short gaps."""
+    clock = _times(history).tz_convert(calendar.timezone).tz_localize(None)
+    last = pd.Timestamp(last_day) if last_day else clock.max().normalize()
+    first = max(clock.min().normalize(), last - pd.DateOffset(years=MAX_YEARS))
+    dates = pd.date_range(first, last)
+    slots = DAY_MINUTES // calendar.period_minutes
+    cell = np.asarray((clock - first) // pd.Timedelta(minutes=calendar.period_minutes))
+    binned = history.astype(float).groupby(cell).mean().reindex(range(len(dates) * slots))
+    values, hourly = {}, []
+    most_bridged = MAX_BRIDGED_MINUTES // calendar.period_minutes
+    for column in map(str, binned.columns):
+        grid = binned[column].to_numpy(copy=True).reshape(len(dates), slots)
+        if column in CAPACITY_FACTOR_COLUMNS and (grid > MAX_CAPACITY_FACTOR).any():
+            raise InputError(
+                f"The history's {column} reaches {np.nanmax(grid):g}, but it must be a share of capacity "
+                "from 0 to 1, not percent or MW"
+            )
+        if column == "gas_price":
+            values[column] = _daily_quotes(grid)
+        elif np.isnan(grid).all():
+            continue
+        elif _is_hourly(grid := _hold_hours(grid)):
+            hourly.append(column)
+            by_hour = _bridge(grid[:, :: slots // 24], MAX_BRIDGED_MINUTES // 60)
+            values[column] = np.repeat(by_hour, slots // 24, axis=1)
+        else:
+            values[column] = _bridge(grid, most_bridged)
+    if hourly:
+        notes.append(
+            f"The history of {', '.join(hourly)} is hourly, so each value is held through its hour's "
+            f"{slots // 24} periods, and scenarios don't vary within the hour"
+        )
+    return Days(dates, values, calendar)
+
+
+def _times(history: pd.DataFrame) -> pd.DatetimeIndex:
+    if not isinstance(history.index, pd.DatetimeIndex) or history.index.tz is None:
+        raise InputError("A history must be indexed by the start of each period, with a time zone")
+    return history.index
+
+
+def _daily_quotes(grid: Floats) -> Floats:
+    """Each day's mean, carried over up to a week without a quote."""
+    daily = pd.DataFrame(grid).mean(axis=1).ffill(limit=7).to_numpy()
+    return np.repeat(daily[:, None], grid.shape[1], axis=1)
+
+
+def _by_hour(grid: Floats) -> Floats:
+    """One row per hour; a single column where periods don't divide an hour."""
+    return grid.reshape(-1, grid.shape[1] // 24 if grid.shape[1] % 24 == 0 else 1)
+
+
+def _hold_hours(grid: Floats) -> Floats:
+    hours = _by_hour(grid)
+    only_first = np.isnan(hours[:, 1:]).all(axis=1, keepdims=True)
+    return np.where(only_first, hours[:, :1], hours).reshape(grid.shape)
+
+
+def _is_hourly(grid: Floats) -> bool:
+    hours = _by_hour(grid)
+    return hours.shape[1] > 1 and not (np.abs(np.diff(hours, axis=1)) > 0).any()
+
+
+def _bridge(grid: Floats, most_periods: int) -> Floats:
+    """Interpolate gaps of at most `most_periods`, which include the hour that clocks skip."""
+    series = grid.ravel()
+    known = np.flatnonzero(~np.isnan(series))
+    gaps = np.flatnonzero(np.isnan(series))
+    gaps = gaps[(known[0] < gaps) & (gaps < known[-1])]
+    after = np.searchsorted(known, gaps)
+    short = gaps[known[after] - known[after - 1] <= most_periods + 1]
+    series[short] = np.interp(short, known, series[known])
+    return series.reshape(grid.shape)

@@ -1,0 +1,61 @@
+"""From a history to a fan of equally likely scenarios for one day, by any generator."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochec.errors import InputError
+from stochec.scenarios.days import Days
+from stochec.scenarios.generators.factor import factor_fan
+from stochec.scenarios.generators.markov import ORDER, markov_fan
+from stochec.scenarios.generators.normal import normal_fan
+from stochec.scenarios.markets import Fan, make_physical
+
+GENERATORS = ("factor", "markov", "normal")
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A method by name. `order` and `states` are the Markov chain's."""
+
+    name: str = "factor"
+    order: int | None = None
+    states: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.name not in GENERATORS:
+            raise InputError(f"The generator {self.name!r} is not one of {', '.join(GENERATORS)}")
+        if self.name != "markov" and (self.order, self.states) != (None, None):
+            raise InputError(f"Only the markov generator has an order and states, not {self.name}")
+
+    def fan(self, days: Days, columns: list[str], size: int, seed: int) -> Fan:
+        """Physical scenarios of the last date of `days`, in its own periods. Spreads stay spreads."""
+        if seed < 0:
+            raise InputError(f"The seed must be 0 or more, not {seed}")
+        random = np.random.default_rng(seed)
+        if self.name == "markov":
+            fan = markov_fan(
+                days, columns, size, random, ORDER if self.order is None else self.order, self.states
+            )
+        else:
+            method: Callable[..., Fan] = factor_fan if self.name == "factor" else normal_fan
+            fan = method(days, columns, size, random)
+        slots = days.calendar.slots(days.calendar.periods_on(days.dates[-1].date()))
+        # Rounding removes the last bits, in which linear algebra can differ between machines and threads.
+        return {column: values[:, slots].round(6) for column, values in make_physical(fan, days).items()}
+
+
+def as_day(day: dt.date | str) -> dt.date:
+    try:
+        date = dt.date.fromisoformat(str(day).strip()[:10] if isinstance(day, dt.date) else day.strip())
+    except ValueError:
+        raise InputError(
+            f"The day {day!r} is not a date written as year-month-day, such as 2018-05-15"
+        ) from None
+    if not 1900 <= date.year <= 2200:
+        raise InputError(f"The day {date} is not in the years 1900 to 2200")
+    return date
