@@ -20,6 +20,11 @@ from stochec.inputs.decoding import decode, read_bytes
 IMBALANCE_CAP_EUR_MWH = 180.3
 
 _SIGNATURE = re.compile(rb"\bparam\s+(nS|nSG|nRVSG|Scen0|ScenF|Prob0)\s*:=")
+_SIGNATURE_BYTES = 20_000
+
+
+def starts_like_ampl_tree(content: bytes) -> bool:
+    return bool(_SIGNATURE.search(content[:_SIGNATURE_BYTES].replace(b"\0", b"")))  # UTF-16 has the zeros.
 
 
 def is_ampl_tree(path: str | Path) -> bool:
@@ -28,7 +33,7 @@ def is_ampl_tree(path: str | Path) -> bool:
         if not Path(path).is_file():
             return False
         with Path(path).open("rb") as stream:
-            return bool(_SIGNATURE.search(stream.read(20_000).replace(b"\0", b"")))
+            return starts_like_ampl_tree(stream.read(_SIGNATURE_BYTES))
     except OSError:
         return False
 
@@ -86,7 +91,7 @@ def _parameter(name: str, text: str, parameter: str, dimensions: int) -> np.ndar
     shape = [len(np.unique(indices)) for indices in entries[:, :-1].T]
     if (
         np.prod(shape) != len(entries)
-        or (entries[:, :-1].T != np.indices(shape).reshape(dimensions, -1) + 1).any()
+        or (np.indices(shape).reshape(dimensions, -1) + 1 != entries[:, :-1].T).any()
     ):
         raise InputError(f"{place} must give each index, counted from 1, exactly once")
     return entries[:, -1].reshape(shape)

@@ -108,6 +108,21 @@ def split_text(name: str, text: str, expect: Collection[str]) -> Grid:
     return Grid(preamble, header, cells, np.array(filled[1:], dtype=int) + 1, separator, separator != ",")
 
 
+def split_lines(name: str, text: str) -> list[tuple[int, list[str]]]:
+    """The number and trimmed cells of each filled line, for files that are not one table."""
+    check_shape(name, text.count("\n"), 1)
+    lines = text.split("\n")
+    sample = [line[:_SAMPLE_CHARACTERS] for line in lines[:HEADER_SEARCH_ROWS] if line.strip()]
+    rows = []
+    for number, row in zip(*_split_rows(name, lines, 0, _find_separator(sample, ()))[::-1], strict=True):
+        cells = [cell.strip() for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not cells[0].startswith("```"):
+            rows.append((int(number), cells))
+    return rows
+
+
 def _find_separator(sample: list[str], expect: Collection[str]) -> str:
     """The one that shows the most expected names. Commas come last, as they may be decimal marks."""
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample]

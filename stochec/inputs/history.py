@@ -11,7 +11,7 @@ import pandas as pd
 
 from stochec.errors import Problems
 from stochec.inputs.periods import Periods, infer_lengths_s, lay_on_grid, make_grid, to_seconds, to_times
-from stochec.inputs.tables import Table, read_table
+from stochec.inputs.tables import Table, read_table, write_table
 
 VALUE_COLUMNS = (
     "day_ahead",
@@ -36,8 +36,8 @@ def is_value_column(column: str) -> bool:
     return column in VALUE_COLUMNS or bool(re.fullmatch(r"intraday_[1-9]\d*|(load|pv)_.+", column))
 
 
-def nearest_value_column(column: str) -> str | None:
-    return next(iter(difflib.get_close_matches(column, VALUE_COLUMNS, n=1, cutoff=0.75)), None)
+def is_price(column: str | None) -> bool:
+    return bool(re.fullmatch(r"day_ahead|intraday_\d+|reserve(_up|_down)?|\w+_price", column or ""))
 
 
 def implausible_rows(column: str, values: np.ndarray) -> np.ndarray:
@@ -72,14 +72,21 @@ def read_history(path: str | Path) -> pd.DataFrame:
         starts, laid = lay_on_grid(Periods(start_s, length_s, values[column]), step_s)
         frame[column] = pd.Series(laid, to_times(starts), dtype=float)
     frame.attrs["notes"] = [
-        ignored_column(table, name) for name in table.columns if name not in ("time", *columns)
+        _ignored_column(table, name) for name in table.columns if name not in ("time", *columns)
     ]
     return frame
 
 
-def ignored_column(table: Table, column: str) -> str:
-    nearest = nearest_value_column(column)
-    hint = f"; did you mean {nearest}?" if nearest else ""
+def write_history(history: pd.DataFrame, path: str | Path) -> None:
+    times = np.datetime_as_string(to_seconds(history.index).astype("datetime64[s]"))
+    table = history.reset_index(drop=True)
+    table.insert(0, "time", np.char.add(times, "+00:00"))
+    write_table(table, path)
+
+
+def _ignored_column(table: Table, column: str) -> str:
+    nearest = difflib.get_close_matches(column, VALUE_COLUMNS, n=1, cutoff=0.75)
+    hint = f"; did you mean {nearest[0]}?" if nearest else ""
     return f"{table.path.name}: the column {table.spelling[column]} is unknown, and is left out{hint}"
 
 

@@ -79,7 +79,7 @@ def _parse_plain(cells: np.ndarray) -> np.ndarray:
 
 def parse_number(cell: str, marks: frozenset[str]) -> float:
     """One value, or NaN if it is marked as missing. A ValueError says what else the cell is."""
-    text = unicodedata.normalize("NFKC", cell).translate(_PLAIN_SIGNS).strip().lstrip("'")
+    text = unicodedata.normalize("NFKC", cell).translate(_PLAIN_SIGNS).removesuffix("EUR").strip().lstrip("'")
     if text.lower() in MISSING:
         return math.nan
     if text.startswith("(") and text.endswith(")"):

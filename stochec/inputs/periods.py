@@ -24,6 +24,15 @@ class Periods:
     length_s: np.ndarray
     values: np.ndarray
 
+    @classmethod
+    def join(cls, parts: list[Periods]) -> Periods:
+        parts = [cls(np.empty(0, int), np.empty(0, int), np.empty(0)), *parts]
+        return cls(
+            np.concatenate([part.start_s for part in parts]),
+            np.concatenate([part.length_s for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
     def take(self, rows: np.ndarray) -> Periods:
         return Periods(self.start_s[rows], self.length_s[rows], self.values[rows])
 

@@ -6,7 +6,7 @@ import csv
 import difflib
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 
@@ -16,7 +16,7 @@ import pandas as pd
 from stochec.errors import InputError, Problems
 from stochec.files import replacing
 from stochec.inputs.decoding import decode, open_archive, read_bytes
-from stochec.inputs.dialect import Grid, normalise, split_text
+from stochec.inputs.dialect import Grid, normalise, pad, split_text
 from stochec.inputs.numbers import POINT, decimal_marks, parse_numbers
 from stochec.inputs.times import Stamps, find_zone, parse_stamps, to_instants
 from stochec.inputs.workbook import is_workbook, read_sheets, split_sheets
@@ -45,6 +45,22 @@ class Table:
         self._drop_repeated_headers()
         self._name_columns(expect)
         self.columns = list(self._positions)
+
+    @classmethod
+    def from_records(
+        cls, name: str, columns: Sequence[str], records: Sequence[Mapping[str, object]]
+    ) -> Table:
+        """A table of JSON records, so that they pass the same checks."""
+        rows = [
+            ["" if record.get(key) is None else str(record[key]) for key in columns] for record in records
+        ]
+        cells = pad(name, rows, len(columns))
+        return cls(Path(name), Grid([], list(columns), cells, np.arange(1, len(rows) + 1), None, False))
+
+    @property
+    def preamble(self) -> str:
+        """The text above the header."""
+        return "\n".join(map(",".join, self._grid.preamble))
 
     def __len__(self) -> int:
         return len(self._grid.cells)

@@ -1,0 +1,65 @@
+"""Renewables.ninja's wind and PV output, for a point (in kW of a stated capacity) or for a country."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from functools import partial
+
+from stochec.errors import InputError
+from stochec.inputs.downloads.download import Download, NoSeriesError, Series
+from stochec.inputs.downloads.timing import TimedTable
+from stochec.inputs.tables import Table
+
+
+def recognises(download: Download) -> bool:
+    if download.head.startswith("{"):
+        return '"electricity"' in download.head
+    return "renewables.ninja" in download.head
+
+
+def read(download: Download) -> list[Series]:
+    if download.head.startswith("{"):
+        table, header = _from_json(download)
+    else:
+        table = download.table(["time", "utc", "electricity", "national"])
+        header = table.preamble.lower()
+    time_column = next((column for column in ("time", "utc") if column in table.spelling), None)
+    is_point = "electricity" in table.spelling
+    if time_column is None or not (is_point or "capacity factor" in header or "national" in table.spelling):
+        raise NoSeriesError(f"{download.name} is from Renewables.ninja, but has no wind or PV output by time")
+    technology = re.search(r"\b(?:(wind|turbine)|solar|pv|tilt)\b", header)
+    label, column = (
+        ("output", None) if not technology else ("wind", "wind_cf") if technology[1] else ("PV", "pv_cf")
+    )
+    timed = TimedTable.read(download, table, time_column, dt.UTC)
+    if is_point:
+        load = partial(timed.periods, "electricity", divisor=_capacity_kw(download.name, header))
+        return [Series(f"Renewables.ninja {label}", load, column, is_share=True)]
+    regions = [name for name in table.columns if name not in (time_column, "local_time")]
+    return [
+        Series(
+            f"Renewables.ninja {label}, {table.spelling[region]}",
+            partial(timed.periods, region),
+            column if region == "national" or len(regions) == 1 else None,
+            is_share=True,
+        )
+        for region in regions
+    ]
+
+
+def _capacity_kw(name: str, header: str) -> float:
+    stated = re.search(r"capacity\W+(\d+(?:\.\d+)?(?:e\+?\d+)?)", header)
+    if not stated or not float(stated[1]):
+        raise InputError(f"{name}: the header has lost the capacity, which a capacity factor needs")
+    return float(stated[1])
+
+
+def _from_json(download: Download) -> tuple[Table, str]:
+    document = download.json()
+    try:
+        records = [record | {"time": time} for time, record in document["data"].items()]
+        header = str(document["metadata"]).lower()
+    except (KeyError, TypeError, AttributeError) as error:
+        raise NoSeriesError(f"{download.name} lacks the data and metadata of Renewables.ninja") from error
+    return Table.from_records(download.name, ["time", "electricity"], records), header
