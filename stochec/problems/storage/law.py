@@ -29,7 +29,7 @@ def self_balance(surplus: ArrayLike, efficiency: float) -> Schedule:
     """
     surplus = np.asarray(surplus, dtype=float)
     drawn = np.minimum(surplus, 0.0)
-    drawn /= -efficiency
+    drawn *= -1 / efficiency
     stored = np.maximum(surplus, 0.0)
     stored *= efficiency
     stored -= drawn
@@ -82,12 +82,13 @@ def schedule_of(
     stored: np.ndarray, charge_efficiency: float, discharge_efficiency: float, initial: ArrayLike = 0.0
 ) -> Schedule:
     """The one schedule that passes through these levels and never charges and discharges at once."""
-    change = np.empty_like(stored)
+    # One subtraction over all rows is several times faster than one per row. It spoils only first periods.
+    levels, change = stored.ravel(), np.empty(stored.shape)
+    np.subtract(levels[1:], levels[:-1], out=change.ravel()[1:])
     change[..., 0] = stored[..., 0] - initial
-    np.subtract(stored[..., 1:], stored[..., :-1], out=change[..., 1:])
     charge = np.maximum(change, 0.0)
     discharge = np.subtract(charge, change, out=change)
-    charge /= charge_efficiency
+    charge *= 1 / charge_efficiency
     discharge *= discharge_efficiency
     return Schedule(charge, discharge, stored)
 

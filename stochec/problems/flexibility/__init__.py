@@ -1,0 +1,1 @@
+"""Bid curves for a local flexibility market."""

@@ -1,0 +1,114 @@
+"""Stage 2: the best offer at each price, and the curve that they make."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochec.problems.flexibility.audit import audit_offer
+from stochec.problems.flexibility.baseline import Baseline
+from stochec.problems.flexibility.dispatch import Dispatcher, Stopped
+from stochec.problems.flexibility.model import offer_model
+from stochec.problems.flexibility.plan import Plan
+from stochec.problems.flexibility.search import Point, corners, search
+from stochec.problems.flexibility.study import FlexibilityStudy
+from stochec.solvers.answer import Answer
+from stochec.solvers.run import Run
+
+# Near a price of zero, the bills leave the baseline no room at all, and rounding must not cut it off.
+_BILL_SLACK_EUR = 1e-9
+
+
+@dataclass(frozen=True)
+class Offer:
+    """An audited plan at one price, reduced to what the tables show."""
+
+    point: Point
+    gap_eur: float  # How much better a plan might be.
+    flexibility_kwh: np.ndarray  # [member]
+    bills_eur: np.ndarray  # [member], before the income.
+    meter_kwh: np.ndarray  # [period], of the whole community.
+    audit: dict[str, float]
+    plan: Plan | None  # Kept at both ends of the curve only.
+
+
+@dataclass(frozen=True)
+class Curve:
+    offers: list[Offer]  # By rising price.
+    prices_solved: int
+    is_complete: bool
+
+
+class Offers:
+    """Stage 2 held in the solver, so that each price starts from the basis of the one before."""
+
+    def __init__(self, study: FlexibilityStudy, baseline: Baseline, run: Run) -> None:
+        self.study, self.baseline = study, baseline
+        model = offer_model(study, baseline.plan.meter_kwh, baseline.bills_eur + _BILL_SLACK_EUR)
+        self.dispatcher = Dispatcher(study, model, run)
+        self._flexibility = self.dispatcher.layout.columns(model.flexibility_kwh.values())
+        self._no_loss = self.dispatcher.layout.rows(model.no_loss.values())
+
+    def set_price(self, price: float) -> None:
+        self.dispatcher.program.set_costs(self._flexibility, -price)
+        self.dispatcher.program.set_coefficients(self._no_loss, self._flexibility, -price)
+
+    def best(self, price: float) -> Offer:
+        self.set_price(price)
+        return self._offer(price, self.dispatcher.solve())
+
+    def trace(self) -> Curve:
+        """Search the prices. With many binaries, search the relaxation and then repair its corners."""
+        found: dict[float, Offer] = {}
+        points: list[Point] = []
+        bases: dict[float, Any] = {}
+        program = self.dispatcher.program
+
+        def solve(price: float, start: Point | None) -> Point:
+            self.set_price(price)
+            if start is not None and start is not points[-1]:
+                program.start_from(bases[start.price])
+            answer = self.dispatcher.solve() if self.dispatcher.is_exact else self.dispatcher.relax()
+            if self.dispatcher.is_exact or not self.dispatcher.overlaps(self._values(answer)).any():
+                found[price] = self._offer(price, answer)
+            bases[price] = program.basis()
+            return self._point(price, answer)
+
+        is_complete = False
+        with suppress(Stopped):
+            for point in search(solve, *self.study.price_range_eur_kwh, self.study.resolution_kwh):
+                points.append(point)
+            for point in corners(points):
+                if point.price not in found:
+                    program.start_from(bases[point.price])
+                    found[point.price] = self.best(point.price)
+            is_complete = True
+        offers = [found[point.price] for point in corners(points) if point.price in found]
+        return Curve(offers, len(points), is_complete)
+
+    def _values(self, answer: Answer) -> np.ndarray:
+        if answer.values is None:
+            raise self.dispatcher.program.failure("it found no plan, though the baseline is one")
+        return answer.values
+
+    def _point(self, price: float, answer: Answer) -> Point:
+        quantity_kwh = float(self._values(answer)[self._flexibility].sum())
+        return Point(price, quantity_kwh, answer.objective + price * quantity_kwh)
+
+    def _offer(self, price: float, answer: Answer) -> Offer:
+        study, values, point = self.study, self._values(answer), self._point(price, answer)
+        plan = self.dispatcher.plan(values)
+        bills_eur = plan.bills_eur(study)
+        point = point._replace(cost=float(bills_eur.sum()))
+        return Offer(
+            point=point,
+            gap_eur=max(point.cost - price * point.quantity - answer.bound, 0.0),
+            flexibility_kwh=values[self._flexibility],
+            bills_eur=bills_eur,
+            meter_kwh=plan.meter_kwh.sum(axis=0),
+            audit=audit_offer(study, plan, self.baseline.plan, *point),
+            plan=plan if price in study.price_range_eur_kwh else None,
+        )

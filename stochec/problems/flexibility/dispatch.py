@@ -1,0 +1,115 @@
+"""Solving either stage so that no battery charges and discharges at once, with as few MILPs as possible."""
+
+from __future__ import annotations
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from stochec.problems.flexibility.model import Model
+from stochec.problems.flexibility.plan import Plan
+from stochec.problems.flexibility.study import FlexibilityStudy
+from stochec.solvers.answer import Answer, Request
+from stochec.solvers.matrix import Layout
+from stochec.solvers.options import SolveOptions
+from stochec.solvers.program import Program
+from stochec.solvers.run import Run
+
+# A study with no more binaries than this is solved exactly, whatever gap was asked for.
+FEW_BINARIES = 100
+_NEGLIGIBLE_KWH = 1e-7
+_LP_OPTIONS: dict[str, object] = {}
+
+
+class Stopped(Exception):
+    """The time limit or a signal ended a solve."""
+
+
+class EditableProgram(Program):
+    def set_coefficients(self, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        """Change entries that the matrix already has. The solver keeps its basis."""
+        self.matrix.rows[rows, columns] = value
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+            self._highs._highs.changeCoeff(row, column, value)
+
+    def basis(self) -> Any:
+        return self._highs._highs.getBasis()
+
+    def start_from(self, basis: Any) -> None:
+        if basis.valid:
+            self._highs._highs.setBasis(basis)
+
+
+class Dispatcher:
+    def __init__(self, study: FlexibilityStudy, model: Model, run: Run) -> None:
+        self.study = study
+        self.layout = Layout(model)
+        self.program = EditableProgram(self.layout.compile(), run, model.local_name)
+        self._lossy = study.of_batteries("is_lossy")[:, 0] > 0
+        self._charge = self.columns("charge_kwh")[self._lossy]
+        self._discharge = self.columns("discharge_kwh")[self._lossy]
+        self._charging = self.columns("charging")
+        few = self._charging.size <= FEW_BINARIES
+        self.accuracy = SolveOptions(gap=0.0) if few else run.options
+
+    @property
+    def is_exact(self) -> bool:
+        return self.accuracy.gap == self.accuracy.abs_gap == 0
+
+    def columns(self, name: str) -> np.ndarray:
+        """The columns of a variable, with the periods on the last axis."""
+        span = self.layout.spans[name]
+        return np.arange(span.start, span.stop).reshape(-1, self.study.periods)
+
+    def relax(self) -> Answer:
+        """The optimum of the LP relaxation, from the last basis."""
+        return self._solve(Request(relax=True, highs_options=_LP_OPTIONS))
+
+    def solve(self) -> Answer:
+        """The optimum to within `accuracy`: the relaxation's if it is valid, else a dive's, else a MILP's."""
+        relaxed = self.relax()
+        if relaxed.values is None or not self.overlaps(relaxed.values).any():
+            return relaxed
+        dived = self._dive(relaxed)
+        if self.accuracy.is_proven(dived.objective, relaxed.bound):
+            return replace(dived, bound=relaxed.bound)
+        gap, abs_gap = self.accuracy.gap, max(self.accuracy.abs_gap, self.accuracy.gap, 1e-7)
+        return self._solve(Request(gap=gap, abs_gap=abs_gap, start=dived.values))
+
+    def overlaps(self, values: np.ndarray) -> np.ndarray:
+        """Where a lossy battery burns energy by charging and discharging at once."""
+        return np.minimum(values[self._charge], values[self._discharge]) > _NEGLIGIBLE_KWH
+
+    def plan(self, values: np.ndarray) -> Plan:
+        """The decisions, with opposite flows netted, which raises no bill."""
+        flows = {field.name: values[self.columns(field.name)] for field in fields(Plan)}
+        for inward, outward in (
+            ("supply_kwh", "surplus_kwh"),
+            ("purchase_kwh", "sale_kwh"),
+            ("charge_kwh", "discharge_kwh"),
+        ):
+            net = flows[inward] - flows[outward]
+            flows[inward], flows[outward] = np.maximum(net, 0.0), np.maximum(-net, 0.0)
+        return Plan(**flows)
+
+    def _dive(self, answer: Answer) -> Answer:
+        """Hold each overlap to its larger flow, and solve again until none is left."""
+        try:
+            while answer.values is not None:
+                charging = answer.values[self._charge] > answer.values[self._discharge]
+                overlaps = self.overlaps(answer.values)
+                if not overlaps.any():
+                    answer.values[self._charging] = charging
+                    break
+                self.program.set_bounds(self._charging[overlaps], charging[overlaps], charging[overlaps])
+                answer = self.relax()
+        finally:
+            self.program.set_bounds(self._charging, 0.0, 1.0)
+        return answer
+
+    def _solve(self, request: Request) -> Answer:
+        answer = self.program.solve(request)
+        if answer.status == "stopped":
+            raise Stopped
+        return answer

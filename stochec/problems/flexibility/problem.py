@@ -1,0 +1,38 @@
+"""The flexibility problem as the commands see it. Pyomo loads only when a model is needed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from stochec.problems.contract import Problem, Solution
+from stochec.problems.flexibility.example import write_example
+from stochec.problems.flexibility.schema import FlexibilityKeys
+from stochec.problems.flexibility.study import FlexibilityStudy, describe, load
+from stochec.solvers.run import Run
+
+
+def _solve(study: FlexibilityStudy, run: Run) -> Solution:
+    from stochec.problems.flexibility.solve import solve_study
+
+    return solve_study(study, run)
+
+
+def _whole_model(study: FlexibilityStudy) -> Any:
+    from stochec.problems.flexibility.model import baseline_model
+
+    return baseline_model(study)
+
+
+PROBLEM = Problem(
+    name="flexibility",
+    sense="min",
+    objective_label="Baseline cost",
+    methods=("ef",),
+    default_method="ef",
+    schema=FlexibilityKeys,
+    load=load,
+    describe=describe,
+    solve=_solve,
+    write_example=write_example,
+    whole_model=_whole_model,
+)

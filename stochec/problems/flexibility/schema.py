@@ -1,0 +1,135 @@
+"""The keys of a flexibility study."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from stochec.inputs.study_file import Section
+
+MAX_PRICE_EUR_KWH = 1000.0
+_WINDOW = re.compile(r"\s*(\d{1,9})\s*-\s*(\d{1,9})\s*")
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Price = Annotated[float, Field(ge=-MAX_PRICE_EUR_KWH, le=MAX_PRICE_EUR_KWH)]
+PerPeriod = Annotated[list[Price], BeforeValidator(_as_list)]
+AmountPerPeriod = Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(_as_list)]
+
+
+class ProfilesFile(Section):
+    file: str = Field(description="The profiles table. All of its periods are planned as one horizon.")
+
+
+class Prices(Section):
+    buy_eur_kwh: PerPeriod = Field(description="What retailers charge: a number, or one per period.")
+    sell_eur_kwh: PerPeriod = Field(description="What retailers pay: a number, or one per period.")
+    local_eur_kwh: PerPeriod = Field(description="The price between members: a number, or one per period.")
+    grid_tariff_eur_kwh: AmountPerPeriod = Field(
+        [0.0], description="Paid on a member's net local purchase: a number, or one per period."
+    )
+
+
+class RequestKeys(Section):
+    first: int | None = Field(None, ge=1, description="The first period of the request, counted from 1.")
+    last: int | None = Field(None, ge=1, description="The last period of the request, which is included.")
+    window: str | None = Field(
+        None,
+        description='Both as one key, such as "12-14", for sweeps. It takes the place of first and last.',
+    )
+    tolerance_kwh: AmountPerPeriod = Field(
+        description="How far the community may leave its baseline in each period outside the request: "
+        "a number, or one per period."
+    )
+    price_min_eur_kwh: Price = Field(
+        description="The curve's lowest price. A negative one rewards less load."
+    )
+    price_max_eur_kwh: Price = Field(description="The curve's highest price.")
+    resolution_kwh: float | None = Field(
+        None,
+        ge=1e-4,
+        description="The smallest jump to locate. By default, a thousandth of what the batteries and "
+        "curtailment could move within the request.",
+    )
+
+    @property
+    def periods(self) -> tuple[int, int]:
+        if self.window is not None and (match := _WINDOW.fullmatch(self.window)):
+            return int(match[1]), int(match[2])
+        return self.first or 0, self.last or 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        first, last = self.periods
+        faults = []
+        if self.window is None:
+            faults += [f"{key} is missing" for key in ("first", "last") if getattr(self, key) is None]
+            if first > last > 0:
+                faults.append(f"first = {first} is after request.last = {last}")
+        elif not (_WINDOW.fullmatch(self.window) and 1 <= first <= last):
+            faults.append(f'window = {self.window!r} must be a first and a last period, such as "12-14"')
+        if self.price_min_eur_kwh > self.price_max_eur_kwh:
+            faults.append(
+                f"price_min_eur_kwh = {self.price_min_eur_kwh} is above "
+                f"request.price_max_eur_kwh = {self.price_max_eur_kwh}"
+            )
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+
+class Battery(Section):
+    capacity_kwh: float = Field(ge=0, le=1e9, description="The nominal capacity.")
+    power_kw: float = Field(ge=0, le=1e9, description="The limit on charge and on discharge, at the meter.")
+    charge_efficiency: float = Field(1.0, ge=0.01, le=1, description="The share of a charge that is stored.")
+    discharge_efficiency: float = Field(
+        1.0, ge=0.01, le=1, description="The share of the energy drawn that reaches the meter."
+    )
+    soc_min: float = Field(0.0, ge=0, le=1, description="The lowest state of charge, as a share of capacity.")
+    soc_max: float = Field(1.0, ge=0, le=1, description="The highest state of charge.")
+    soc_initial: float = Field(0.5, ge=0, le=1, description="The state of charge before the first period.")
+    soc_final_min: float = Field(0.5, ge=0, le=1, description="The least state of charge at the end.")
+    wear_eur_kwh: float = Field(
+        0.0, ge=0, le=MAX_PRICE_EUR_KWH, description="The cost of each kWh discharged."
+    )
+
+    @property
+    def is_lossy(self) -> bool:
+        return self.charge_efficiency * self.discharge_efficiency < 1
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        order = [("soc_min", "soc_initial"), ("soc_initial", "soc_max"), ("soc_final_min", "soc_max")]
+        faults = [
+            f"{low} = {getattr(self, low)} is above {high} = {getattr(self, high)}"
+            for low, high in order
+            if getattr(self, low) > getattr(self, high)
+        ]
+        if faults:
+            raise ValueError("\n".join(faults))
+        return self
+
+
+class Member(Section):
+    name: str = Field(description="The NAME of the columns load_NAME and pv_NAME in the profiles.")
+    contracted_kw: float | None = Field(
+        None, ge=0, description="The limit on import and on export at the meter. Without it, there is none."
+    )
+    battery: Annotated[list[Battery], BeforeValidator(_as_list)] = Field(
+        [], description="One battery, or a list of them."
+    )
+    buy_eur_kwh: PerPeriod | None = Field(None, description="The member's own value of prices.buy_eur_kwh.")
+    sell_eur_kwh: PerPeriod | None = Field(None, description="The member's own value of prices.sell_eur_kwh.")
+
+
+class FlexibilityKeys(Section):
+    problem: Literal["flexibility"] = Field(description="The problem that the study poses.")
+    profiles: ProfilesFile = Field(description="The members' load and generation.")
+    prices: Prices = Field(description="The prices of energy.")
+    request: RequestKeys = Field(description="What the buyer of flexibility asks for.")
+    members: list[Member] = Field([], description="The members' limits, batteries and own prices.")

@@ -1,0 +1,174 @@
+"""A storage study: its keys, and the arrays that they give."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from stochec.errors import Problems
+from stochec.inputs.profiles import Profiles, read_profiles
+from stochec.inputs.study_file import Section, StudyFile
+from stochec.inputs.tables import normalise
+from stochec.problems.storage.community import incentive_threshold
+
+
+class Forecast(Section):
+    file: str = Field(description="The profiles table. Each of its days is planned alone.")
+    uncertainty: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Half the width of the band around each member's surplus, as a share of that member's "
+        "largest surplus or deficit. The plan and all results are for the worst case in the band.",
+    )
+
+
+class Limits(Section):
+    name: str = Field(description="One of storage.members.")
+    capacity_kwh: float | None = Field(None, ge=0, description="This member's own usable capacity.")
+    power_kw: float | None = Field(None, ge=0, description="This member's own limit on power.")
+
+
+class Storage(Section):
+    efficiency: float = Field(ge=0.01, le=1, description="One way: a round trip keeps its square.")
+    members: list[str] = Field(description="The members with a battery, named as in the profiles.")
+    capacity_kwh: float | None = Field(
+        None, ge=0, description="Every battery's usable capacity. Without it, the result sizes them."
+    )
+    power_kw: float | None = Field(
+        None, ge=0, description="Every battery's limit on charge and discharge. Without it, there is none."
+    )
+    limits: list[Limits] = Field([], description="The members whose batteries differ from that.")
+
+
+class Prices(Section):
+    buy_eur_kwh: float = Field(ge=0, le=1000, description="What a member pays for energy from the grid.")
+    sell_eur_kwh: float = Field(ge=0, le=1000, description="What a member earns for energy fed to the grid.")
+    incentive_eur_kwh: float = Field(
+        ge=0, le=1000, description="Paid on the lesser of all members' imports and exports, in each period."
+    )
+
+
+class StorageKeys(Section):
+    problem: Literal["storage"] = Field(description="The problem that the study poses.")
+    profiles: Forecast = Field(description="The members' load and generation.")
+    storage: Storage = Field(description="The members' batteries.")
+    prices: Prices = Field(description="The prices, which are the same in all periods.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.profiles.uncertainty and self.prices.incentive_eur_kwh > self.prices.buy_eur_kwh:
+            raise ValueError(
+                "profiles.uncertainty needs prices.incentive_eur_kwh to be at most prices.buy_eur_kwh: "
+                "above it more load can pay, and the band's lower edge is no longer the worst case"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class StorageStudy:
+    profiles: Profiles
+    uncertainty: float
+    prices: Prices
+    efficiency: float
+    owners: np.ndarray  # The member of each battery.
+    capacity_kwh: np.ndarray  # By battery, and infinite where there is no limit.
+    power_kw: np.ndarray
+
+    @property
+    def threshold_eur_kwh(self) -> float:
+        return incentive_threshold(self.prices.sell_eur_kwh, self.efficiency)
+
+    @property
+    def sharing_pays(self) -> bool:
+        return self.prices.incentive_eur_kwh > self.threshold_eur_kwh
+
+    @property
+    def has_limits(self) -> bool:
+        return bool(np.isfinite([self.capacity_kwh, self.power_kw]).any())
+
+    @property
+    def rate_kwh(self) -> np.ndarray:
+        return self.power_kw * self.profiles.period_h
+
+
+def load(file: StudyFile) -> StorageStudy:
+    keys, profiles = file.parse(StorageKeys), None
+    table, names = file.peek("profiles", "file"), file.peek("storage", "members")
+    if isinstance(table, str):
+        with file.problems.collecting():
+            profiles = read_profiles(file.resolve(table))
+    owners = []
+    if profiles is not None and isinstance(names, list):
+        owners = _find(
+            [name for name in names if isinstance(name, str)],
+            profiles.members,
+            "members",
+            table,
+            file.problems,
+        )
+    limited = []
+    if keys is not None:
+        own = [entry.name for entry in keys.storage.limits]
+        limited = _find(own, keys.storage.members, "limits", "storage.members", file.problems)
+    file.problems.raise_if_any()
+    assert keys is not None and profiles is not None
+
+    file.notes += profiles.notes
+    if idle := [profiles.members[owner] for owner in owners if not profiles.pv_kwh[owner].any()]:
+        file.notes.append(
+            f"A battery stores only its owner's generation, so {len(idle)} of them, such as that of "
+            f"{idle[0]}, will stay empty."
+        )
+    return StorageStudy(
+        profiles=profiles,
+        uncertainty=keys.profiles.uncertainty,
+        prices=keys.prices,
+        efficiency=keys.storage.efficiency,
+        owners=np.array(owners, dtype=int),
+        capacity_kwh=_limit("capacity_kwh", keys.storage, limited),
+        power_kw=_limit("power_kw", keys.storage, limited),
+    )
+
+
+def describe(study: StorageStudy) -> dict[str, str]:
+    profiles = study.profiles
+    side = "above" if study.sharing_pays else "not above"
+    return {
+        "Members": f"{len(profiles.members)}, of whom {len(study.owners)} have a battery",
+        "Days": f"{len(profiles.days)}, from {profiles.times[0]:%Y-%m-%d}",
+        "Periods": f"{60 * profiles.period_h:g} minutes",
+        "Batteries": "limited, so the law may be clipped" if study.has_limits else "sized by the result",
+        "Incentive": f"{side} the threshold of {study.threshold_eur_kwh:.4g} EUR/kWh",
+        "Uncertainty": f"{100 * study.uncertainty:g}%",
+    }
+
+
+def _find(names: list[str], among: list[str], key: str, source: str, problems: Problems) -> list[int]:
+    places = {normalise(name): place for place, name in enumerate(among)}
+    found: dict[int, str] = {}
+    for name in names:
+        place = places.get(normalise(name))
+        if place is None:
+            # Searching thousands of names for each of thousands of mistakes would take minutes.
+            nearest = difflib.get_close_matches(normalise(name), places, n=1) if len(problems) < 10 else []
+            hint = f"; did you mean {among[places[nearest[0]]]}?" if nearest else ""
+            problems.add(f"storage.{key} names {name!r}, who is not in {source}{hint}")
+        elif place in found:
+            problems.add(f"storage.{key} names {name!r} twice")
+        else:
+            found[place] = name
+    return list(found)
+
+
+def _limit(key: str, storage: Storage, limited: list[int]) -> np.ndarray:
+    common = getattr(storage, key)
+    values = np.full(len(storage.members), np.inf if common is None else common)
+    for battery, entry in zip(limited, storage.limits, strict=True):
+        if (own := getattr(entry, key)) is not None:
+            values[battery] = own
+    return values
