@@ -28,6 +28,8 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_UTF8_LETTER = re.compile("[\xa0-\u017f]")
 _WESTERN_SIGNS = "€°ºª²³·×±\xa0\u2013\u2014\u2018\u2019\u201c\u201d"  # noqa: RUF001
 
 
@@ -86,7 +88,11 @@ def _characters(content: bytes) -> str:
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
-        return content.decode(_code_page(content), errors="replace")
+        mixed = content.decode("utf-8", errors="surrogateescape")
+    if len(_UTF8_LETTER.findall(mixed)) > len(_STRAY_BYTE.findall(mixed)):
+        # UTF-8 into which a few Windows characters were pasted.
+        return _STRAY_BYTE.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), mixed)
+    return content.decode(_code_page(content), errors="replace")
 
 
 def _code_page(content: bytes) -> str:

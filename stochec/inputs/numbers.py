@@ -93,7 +93,9 @@ def parse_number(cell: str, marks: frozenset[str]) -> float:
     if AMBIGUOUS.fullmatch(text):
         if len(marks) != 1:
             whole, decimal = re.sub("[.,]", "", text), text.replace(",", ".")
-            raise ValueError(f"which could be {decimal} or {whole}; write {text}0 or {whole}")
+            raise ValueError(
+                f"which could be {decimal} or {whole}; write {whole}, or {text}0 for the decimal"
+            )
         readings = list(marks)
     if not readings or (exponent and "e" in text.lower()):
         raise ValueError("not a number")

@@ -58,7 +58,7 @@ def split_sheets(name: str, sheets: dict[str, Rows], expect: Collection[str]) ->
     numbers, rows = list(sheets[best[0]]), list(sheets[best[0]].values())
     top = find_header(rows, expect)
     cells = pad(name, rows[top + 1 :], len(rows[top]))
-    return Grid(rows[:top], rows[top], cells, np.array(numbers[top + 1 :], dtype=int), None, False)
+    return Grid(rows[:top], rows[top], cells, np.array(numbers[top + 1 :], dtype=int), None, True)
 
 
 def _read_rows(name: str, sheet: Any) -> Rows:

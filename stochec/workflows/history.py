@@ -129,7 +129,8 @@ class _Builder:
                 periods = join_files(column, files)
                 if len(periods.values):
                     columns[column] = periods
-                self.notes.append(_describe(column, series, len(periods.values)))
+                empty_rows = sum(int(np.isnan(part.values).sum()) for _, part in files)
+                self.notes.append(_describe(column, series, len(periods.values), empty_rows))
         if not columns and not self.problems:
             self.problems.add("no values were found" + "".join(f"; {note}" for note in self.notes[:3]))
         self.problems.raise_if_any()
@@ -201,8 +202,10 @@ def _has_files(pattern: str) -> bool:
         return False
 
 
-def _describe(column: str, series: list[Series], count: int) -> str:
+def _describe(column: str, series: list[Series], count: int, empty_rows: int) -> str:
     files = {one.file for one in series}
     labels = choosing.some(f"{one.label} ({one.area})" if one.area else one.label for one in series)
     origin = f"{len(files):,} files" if len(files) > 1 else series[0].file
-    return f"{column}: {count:,} values from {origin}" + ("" if labels == column else f": {labels}")
+    detail = "" if labels == column else f": {labels}"
+    detail += f" (rows without a value: {empty_rows:,})" if empty_rows else ""
+    return f"{column}: {count:,} value{'' if count == 1 else 's'} from {origin}{detail}"

@@ -16,7 +16,7 @@ from stochec.inputs.tables import Table
 from stochec.inputs.times import find_zone, parse_stamps
 
 _ZONES = {"utc": "UTC", "cet": "Europe/Brussels", "eet": "Europe/Helsinki", "wet": "Europe/Lisbon"}
-_INTERVAL = re.compile(r"\d:\d\d(?: ?\(\w+\))? - \d[\d./-]{7,9} \d")
+_INTERVAL = re.compile(r"\d:\d\d(?: ?\(\w+\))? [-\u2013] \d[\d./-]{7,9} \d")
 _AREA = re.compile(r"(?:bzn|cta|cty|mba|sca|ipa)\|\S+", re.IGNORECASE)
 _QUANTITY = re.compile(r"price|load|generation|aggregated|consumption|mw")
 _KEYS = {
@@ -109,7 +109,7 @@ def resolution_s(name: str, code: str) -> int:
 
 def _read_intervals(download: Download, table: Table, column: str) -> TimedTable:
     """`start - end`. The zone is in the header or after the end, and at clock changes after the start."""
-    cells = [cell.partition(" - ") for cell in table.text(column)]
+    cells = [cell.replace("\u2013", "-").partition(" - ") for cell in table.text(column)]
     starts = parse_stamps([start for start, _, _ in cells], day_first=True)
     ends = parse_stamps([end.partition("(")[0] for _, _, end in cells], day_first=True)
     starts.faults = dict.fromkeys(

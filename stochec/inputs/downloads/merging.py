@@ -32,28 +32,27 @@ def join_files(column: str, files: Sequence[tuple[str, Periods]]) -> Periods:
 
 
 def merge(columns: Mapping[str, Periods], notes: list[str]) -> pd.DataFrame:
-    grid_s, step_s = make_grid("The history", list(_spanning(columns, notes).values()))
+    grid_s, step_s = make_grid("The history", _spanning(columns, notes))
     values = {column: _lay(column, periods, grid_s, step_s, notes) for column, periods in columns.items()}
     for column, cells in values.items():
         _report_gaps(column, cells, grid_s, step_s, notes)
     return pd.DataFrame(values, index=to_times(grid_s))
 
 
-def _spanning(columns: Mapping[str, Periods], notes: list[str]) -> dict[str, Periods]:
+def _spanning(columns: Mapping[str, Periods], notes: list[str]) -> list[Periods]:
     """The periods that the table must span. Years of a daily series don't stretch an hourly table."""
-    finer = [periods for periods in columns.values() if periods.length_s.min() < DAY_S - HOUR_S]
-    if not finer:
-        return dict(columns)
-    span = Periods.join(finer)
-    first_s, last_s = span.start_s.min(), (span.start_s + span.length_s).max()
-    spanning = {}
-    for column, periods in columns.items():
-        inside = (periods.start_s < last_s) & (periods.start_s + periods.length_s > first_s)
-        if inside.all() or not inside.any():
-            spanning[column] = periods
-        else:
-            spanning[column] = periods.take(np.flatnonzero(inside))
-            notes.append(f"{column}: {(~inside).sum():,} days outside the other columns' dates are left out")
+    daily = {column: part for column, part in columns.items() if part.length_s.min() >= DAY_S - HOUR_S}
+    spanning = [part for column, part in columns.items() if column not in daily]
+    if not spanning:
+        return list(daily.values())
+    finer = Periods.join(spanning)
+    first_s, last_s = finer.start_s.min(), (finer.start_s + finer.length_s).max()
+    for column, days in daily.items():
+        outside = (days.start_s >= last_s) | (days.start_s + days.length_s <= first_s)
+        if outside.all():
+            spanning.append(days)
+        elif outside.any():
+            notes.append(f"{column}: days outside the other columns' dates are left out ({outside.sum():,})")
     return spanning
 
 

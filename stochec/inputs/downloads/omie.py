@@ -76,7 +76,7 @@ def price_series(
     return [
         Series(
             label,
-            partial(_periods, download.name, market, part, marks, scale),
+            partial(_periods, download, market, part, marks, scale),
             column,
             area,
             revision=((label, area, version[1]), int(version[2])) if version else None,
@@ -86,7 +86,10 @@ def price_series(
     ]
 
 
-def _periods(name: str, market: Market, prices: list[Price], marks: frozenset[str], scale: int) -> Periods:
+def _periods(
+    download: Download, market: Market, prices: list[Price], marks: frozenset[str], scale: int
+) -> Periods:
+    name = download.name
     problems = Problems(name)
     days = defaultdict(list)
     for price in prices:
@@ -96,6 +99,8 @@ def _periods(name: str, market: Market, prices: list[Price], marks: frozenset[st
     for day, members in days.items():
         start_s, span_s = day_span_s(day)
         step_s = _step_s(market, day, max(price.period for price in members), span_s)
+        if not market.is_intraday and len(members) < span_s // step_s:
+            download.notes.append(f"{name}: {day} has only {len(members)} of its {span_s // step_s} periods")
         for price in members:
             try:
                 value = parse_number(price.cell, marks)

@@ -15,8 +15,6 @@ from stochec.inputs.downloads.timing import TimedTable
 from stochec.inputs.periods import HOUR_S
 from stochec.inputs.tables import Table
 
-_LEGEND = re.compile(r'^"?(?:[\w()]*[A-Za-z][\w()]*: |PVGIS \(c\))', re.MULTILINE)
-
 
 def recognises(download: Download) -> bool:
     return "latitude (decimal degrees)" in download.head or '"meteo_data"' in download.head
@@ -41,9 +39,11 @@ def _from_csv(download: Download) -> tuple[Table, float]:
     )
     if not header:
         raise _no_output(download)
-    legend = _LEGEND.search(download.text, header.end())
     above = download.text[: header.start()]
-    rows = download.text[header.start() : legend.start() if legend else None]
+    lines = download.text[header.start() :].split("\n")
+    while len(lines) > 1 and not re.search(r"\d:\d", lines[-1]):  # A legend follows the last time.
+        lines.pop()
+    rows = "\n".join(lines)
     table = replace(download, text="\n" * above.count("\n") + rows).table(["time", "p"])
     if not {"time", "p"} <= set(table.columns):
         raise _no_output(download)

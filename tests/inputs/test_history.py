@@ -1,0 +1,59 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from stochec.errors import InputError
+from stochec.inputs.history import read_history, write_history
+from stochec.inputs.periods import infer_lengths_s
+
+
+def test_rows_are_sorted_and_gaps_are_empty(save):
+    rows = "2024-01-01T04:00+01:00,4,x\n2024-01-01T00:00Z,1,x\n2024-01-01T01:00Z,,x\n"
+    history = read_history(save("time,Day_Ahead,wind\n" + rows))
+    assert list(history.index) == list(pd.date_range("2024-01-01", periods=4, freq="h", tz="UTC"))
+    np.testing.assert_array_equal(history["day_ahead"], [1, np.nan, np.nan, 4])
+    assert history.attrs["notes"] == ["table.csv: the column wind is unknown, and is left out"]
+
+
+def test_hours_before_quarter_hours_are_held(tmp_path):
+    hours = pd.date_range("2025-09-30", periods=24, freq="h", tz="UTC")
+    times = hours.append(pd.date_range("2025-10-01", periods=96, freq="15min", tz="UTC"))
+    prices = np.random.default_rng(0).normal(50, 30, len(times))
+    write_history(pd.DataFrame({"day_ahead": prices}, times), path := tmp_path / "history.csv")
+    assert read_history(path)["day_ahead"].tolist() == [*np.repeat(prices[:24], 4), *prices[24:]]
+
+
+@pytest.mark.parametrize("missing", [[1], [20, 22], [38], [20, 21, 22, 24, 25, 26]])
+def test_missing_quarter_hours_are_gaps_and_not_longer_periods(missing):
+    assert set(infer_lengths_s(np.delete(np.arange(40) * 900, missing))) == {900}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time,day_ahead\n2024-01-01 00:00,1\n", "no UTC offset"),
+        (
+            "time,day_ahead\n2024-01-01T00:00Z,1\n2024-01-01T01:00+01:00,2\n",
+            "line 3: .* an earlier row has too",
+        ),
+        ("time,wind_cf\n2024-01-01T00:00Z,35\n", "is it in percent"),
+        ("time,price\n2024-01-01T00:00Z,35\n", "no column such as day_ahead"),
+        ("when,day_ahead\n2024-01-01T00:00Z,35\n", "no column time"),
+        (
+            "time,day_ahead\n1900-01-01T00:00Z,1\n1900-01-01T01:00Z,1\n2200-01-01T00:00Z,1\n",
+            "2,000,000 periods",
+        ),
+    ],
+)
+def test_bad_histories_are_refused(save, text, message):
+    with pytest.raises(InputError, match=message):
+        read_history(save(text))
+
+
+@pytest.mark.real_data
+@pytest.mark.parametrize("name", ["spain_2016_2018.csv", "spain_2022_2023.csv"])
+def test_real_histories_match_pandas(shared, name):
+    path = shared / "data/history" / name
+    history, frame = read_history(path), pd.read_csv(path, index_col="time")
+    assert (history.index == pd.to_datetime(frame.index)).all()
+    np.testing.assert_array_equal(history[frame.columns], frame)
