@@ -1,0 +1,198 @@
+"""The 300-scenario arbitrage studies, against the paper's own MILP in the same solver."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, VarList
+
+from benchmarks.harness import Figure, case, solve, stochec
+from stochec.inputs.study_file import StudyFile
+from stochec.problems.arbitrage.study import Study, load_study
+from stochec.solvers.answer import Request
+from stochec.solvers.options import relative_gap
+from stochec.solvers.program import Program
+from stochec.solvers.run import Run
+
+TITLE = "Arbitrage"
+METHOD = (
+    "Three prosumers, 12 periods and 300 scenarios at beta = 0.4, solved to a gap of 0.1% on 2 ranks unless "
+    "stated. Times run from launch to exit, unless marked as the solve alone. The peer is the paper's "
+    "extensive form, with a big-M pair for each complementarity condition. Its primal big-Ms are the "
+    "variables' own ranges, and its dual big-M is ten times the highest price. HiGHS gets as long for it as "
+    "the whole PH run took, not counting the time to build it. On these studies the break-even ladder is "
+    "provably exact. The last row is a study where it is not, so that the proof needs complementarity."
+)
+
+GAP = 0.001
+BETAS = (0, 0.04, 0.08, 0.1, 0.4, 0.8, 0.99)
+KNOWN_ANSWERS = {"winter": -19.483, "midseason": -16.706, "summer": -10.906}
+
+
+class PublishedModel:
+    """The paper's equations (1) to (6) with its Appendix A: no merging, no cuts, and one dual big-M."""
+
+    def __init__(self, study: Study, dual_big_m: float) -> None:
+        self.study, self.dual_big_m = study, dual_big_m
+        self.model = model = ConcreteModel("the published form")
+        model.reals, model.switches, model.rows = VarList(), VarList(domain=Binary), ConstraintList()
+        futures, value_at_risk = self._variable(*study.futures_range_kwh), self._variable()
+        mean = mean_excess = 0
+        for scenario, probability in enumerate(study.probability.tolist()):
+            cost, excess = self._scenario_cost(scenario, futures), self._variable(0)
+            model.rows.add(excess >= cost - value_at_risk)
+            mean, mean_excess = mean + probability * cost, mean_excess + probability * excess
+        cvar = value_at_risk + mean_excess / (1 - study.alpha)
+        model.cost = Objective(expr=(1 - study.beta) * mean + study.beta * cvar)
+
+    def _variable(self, lower: float | None = None, upper: float | None = None) -> Any:
+        variable = self.model.reals.add()
+        variable.bounds = (lower, upper)
+        return variable
+
+    def _limited(self, lower: float, upper: float, dual_terms: list[Any]) -> tuple[Any, Any]:
+        """A primal variable and its net multiplier, each limit complementary to its own multiplier."""
+        variable, below, above = self._variable(lower, upper), self._variable(0), self._variable(0)
+        for multiplier, slack in ((below, variable - lower), (above, upper - variable)):
+            switch = self.model.switches.add()
+            self.model.rows.add(multiplier <= self.dual_big_m * switch)
+            self.model.rows.add(slack <= (upper - lower) * (1 - switch))
+        dual_terms.append(lower * below - upper * above)
+        return variable, above - below
+
+    def _scenario_cost(self, scenario: int, futures: Any) -> Any:
+        study = self.study
+        tariff = [self._variable(0, study.prices.tariff_max) for _ in range(study.periods)]
+        prosumers = [self._prosumer(scenario, n, tariff) for n in range(len(study.prosumers))]
+        cost = study.futures_price * futures - sum(payment for _, payment in prosumers)
+        for t, limit in enumerate(study.spot_max_kwh.tolist()):
+            spot = self._variable(-limit, limit)
+            self.model.rows.add(sum(trades[t] for trades, _ in prosumers) == futures / study.periods + spot)
+            cost += float(study.spot[scenario, t]) * spot
+        return cost
+
+    def _prosumer(self, scenario: int, prosumer: int, tariff: list[Any]) -> tuple[list[Any], Any]:
+        """The trades, and by strong duality the payment for them."""
+        study, add, periods = self.study, self.model.rows.add, range(self.study.periods)
+        net_load, payment = study.net_load_kwh(scenario)[prosumer].tolist(), []
+        power, draws, trades = [self._variable() for _ in periods], [0 for _ in periods], []
+        for store in study.stores[prosumer]:
+            worth, before = [*(self._variable() for _ in periods), 0], 0
+            for t in periods:
+                content, multiplier = self._limited(0, store.capacity_kwh, payment)
+                add(worth[t] - worth[t + 1] + multiplier == 0)
+                charge, multiplier = self._limited(0, store.rate_kwh, payment)
+                add(power[t] - store.charge_efficiency * worth[t] + multiplier == 0)
+                discharge, multiplier = self._limited(0, store.rate_kwh, payment)
+                add(worth[t] - store.discharge_efficiency * power[t] + multiplier == 0)
+                sale = 0
+                if store.sells:
+                    sale, multiplier = self._limited(0, store.rate_kwh, payment)
+                    add(worth[t] - study.prices.hydrogen[t] + multiplier == 0)
+                    payment.append(study.prices.hydrogen[t] * sale)
+                add(content - before == store.charge_efficiency * charge - discharge - sale)
+                draws[t], before = draws[t] + charge - store.discharge_efficiency * discharge, content
+        for t, limit in enumerate(study.trade_max_kwh[prosumer].tolist()):
+            trade, multiplier = self._limited(-limit, limit, payment)
+            add(tariff[t] - power[t] + multiplier == 0)
+            add(trade == net_load[t] + draws[t])
+            payment.append(net_load[t] * power[t])
+            trades.append(trade)
+        return trades, sum(payment)
+
+
+def measure() -> Iterator[Figure]:
+    winter = case("arbitrage-winter-300")
+    results = {
+        season: solve(case(f"arbitrage-{season}-300"), "--gap", GAP, ranks=2) for season in KNOWN_ANSWERS
+    }
+    for season, result in results.items():
+        known, seconds = KNOWN_ANSWERS[season], result["process_seconds"]
+        yield Figure(
+            f"{season.capitalize()}: cost, proven gap and time",
+            f"{result['objective']:.4f} EUR, {result['gap']:.4%}, {seconds:.1f} s",
+            f"{known} or less, within 0.1%, in under 240 s",
+            round(result["objective"], 3) <= known and result["gap"] <= GAP and seconds < 240,
+        )
+    ours = results["winter"]
+    yield _first_good_plan(ours)
+    yield _peer(winter, ours)
+    yield from _scaling(winter, ours)
+    yield _sweep(winter)
+    with tempfile.TemporaryDirectory() as folder:
+        cheap = _first_scenarios(winter, 20, Path(folder))
+        cheap.write_text(cheap.read_text().replace("= 180.0", "= 110.0"))
+        result = solve(cheap, "--gap", GAP, "--time-limit", 120, ranks=2)
+    yield Figure(
+        "20 winter scenarios with hydrogen at 110 EUR/MWh: proven gap and time",
+        f"{result['gap']:.3%}, {result['process_seconds']:.1f} s",
+    )
+
+
+def _first_good_plan(ours: dict[str, Any]) -> Figure:
+    steps = ours["iterations"]
+    is_good = steps["incumbent"] - ours["bound"] <= GAP * steps["incumbent"].abs()
+    seconds = steps["seconds"][is_good].min() + ours["process_seconds"] - ours["wall_seconds"]
+    return Figure(
+        "Winter: first plan within 0.1% of the optimum", f"{seconds:.1f} s", "under 60 s", bool(seconds < 60)
+    )
+
+
+def _peer(path: Path, ours: dict[str, Any]) -> Figure:
+    study = load_study(StudyFile.read(path))
+    model = PublishedModel(study, 10 * max(study.prices.tariff_max, *study.prices.hydrogen)).model
+    answer = Program.of(model, Run())[0].solve(Request(gap=GAP, time_limit_s=ours["process_seconds"]))
+    gap = np.inf if answer.values is None else relative_gap(answer.objective, answer.bound)
+    return Figure(
+        f"Winter: the published extensive form after {ours['process_seconds']:.1f} s",
+        "no plan" if answer.values is None else f"{answer.objective:.4f} EUR, gap {gap:.2%}",
+        "no plan, or a gap of at least 2%",
+        bool(gap >= 20 * GAP),
+    )
+
+
+def _scaling(path: Path, ours: dict[str, Any]) -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        tenth = solve(_first_scenarios(path, 30, Path(folder)), "--gap", GAP, ranks=2)
+    alone = solve(path, "--gap", GAP)
+    for clock, label in (("process_seconds", ""), ("wall_seconds", ", the solve alone")):
+        growth, speed_up = ours[clock] / tenth[clock], alone[clock] / ours[clock]
+        yield Figure(
+            f"Winter: 300 scenarios against 30{label}",
+            f"{growth:.1f} times ({ours[clock]:.1f} s and {tenth[clock]:.1f} s)",
+            "at most 12 times",
+            growth <= 12,
+        )
+        yield Figure(
+            f"Winter: speed-up of 2 ranks over 1{label}",
+            f"{speed_up:.2f} times ({ours[clock]:.1f} s and {alone[clock]:.1f} s)",
+            "at least 1.7 times",
+            speed_up >= 1.7,
+        )
+
+
+def _sweep(path: Path) -> Figure:
+    seconds = []
+    for betas in (BETAS, [0.4]):
+        with tempfile.TemporaryDirectory() as folder:
+            values = f"risk.beta={','.join(map(str, betas))}"
+            process, taken = stochec("sweep", path, values, "--gap", GAP, "--out", folder, ranks=2)
+        if process.returncode:
+            raise RuntimeError(process.stderr)
+        seconds.append(taken)
+    ratio = seconds[0] / seconds[1]
+    measured = f"{ratio:.2f} times ({seconds[0]:.1f} s and {seconds[1]:.1f} s)"
+    return Figure("Winter: seven betas against one", measured, "at most 1.2 times", ratio <= 1.2)
+
+
+def _first_scenarios(path: Path, count: int, folder: Path) -> Path:
+    table = pd.read_csv(path.parent / "scenarios.csv")
+    table = table[table["scenario"].isin(table["scenario"].unique()[:count])]
+    table.assign(probability=1 / count).to_csv(folder / "scenarios.csv", index=False)
+    return Path(shutil.copyfile(path, folder / path.name))

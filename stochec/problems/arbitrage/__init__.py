@@ -1,0 +1,1 @@
+"""A risk-averse arbitrageur who buys futures, trades at spot, and sets the prosumers' tariff."""

@@ -1,0 +1,193 @@
+"""The two exact methods, from a study to its audited solution."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stochec.errors import InfeasibleError, NoSolutionError, RunInterrupted
+from stochec.problems.arbitrage.audit import best_response_costs_eur
+from stochec.problems.arbitrage.dispatch import Dispatch, unhedged_costs_eur
+from stochec.problems.arbitrage.feasibility import check_limits, explain_spot_conflict
+from stochec.problems.arbitrage.findings import CheckpointsWithFindings, Findings, ScenarioSolver
+from stochec.problems.arbitrage.futures import (
+    allowed_futures_kwh,
+    best_hedge,
+    futures_are_arbitrary,
+    hedge_of,
+)
+from stochec.problems.arbitrage.model import read_dispatch
+from stochec.problems.arbitrage.solution import build_solution
+from stochec.problems.arbitrage.study import Study
+from stochec.problems.arbitrage.subproblems import decompose
+from stochec.problems.arbitrage.tariffs import CLOSED_EUR
+from stochec.problems.contract import AUDIT_TOLERANCE, Solution
+from stochec.solvers.checkpoint import Checkpoints
+from stochec.solvers.decomposition import Outcome
+from stochec.solvers.extensive import no_plan_error, solve_extensive
+from stochec.solvers.hedging import hedge
+from stochec.solvers.run import Progress, Run
+
+
+class Proposal(NamedTuple):
+    """A dispatch that some futures keep within the spot limit, and a proven bound on the objective."""
+
+    dispatch: Dispatch
+    bound_eur: float
+    notes: tuple[str, ...] = ()
+
+
+class Planner:
+    """Solves studies. Those that differ only in risk, futures or spot limit share their MILP solves."""
+
+    def __init__(self) -> None:
+        self._findings: dict[bytes, Findings] = {}
+        self._best_costs_eur: dict[bytes, np.ndarray] = {}
+
+    def solve(self, study: Study, run: Run) -> Solution | None:
+        check_limits(study)
+        try:
+            proposal = self._by_hedging(study, run) if run.options.method == "ph" else solve_whole(study, run)
+        except InfeasibleError as error:
+            raise explain_spot_conflict(study, run) from error
+        key = _second_stage_key(study, proposal.dispatch.tariff)
+        if key not in self._best_costs_eur:
+            self._best_costs_eur[key] = best_response_costs_eur(study, proposal.dispatch.tariff, run.world)
+        if not run.world.is_root:
+            return None
+        futures_kwh, notes = choose_futures(study, proposal, run)
+        solution = build_solution(study, proposal.dispatch, futures_kwh, None, self._best_costs_eur[key])
+        if proposal.bound_eur > solution.objective + AUDIT_TOLERANCE * max(1.0, abs(solution.objective)):
+            raise RuntimeError(
+                f"the bound {proposal.bound_eur} passes a plan that costs {solution.objective}"
+            )
+        bound_eur = min(proposal.bound_eur, solution.objective)
+        solution.bound = bound_eur if math.isfinite(bound_eur) else None
+        solution.notes += [*proposal.notes, *notes]
+        run.report("futures", solution.objective, bound_eur)
+        return solution
+
+    def _by_hedging(self, study: Study, run: Run) -> Proposal:
+        key = _second_stage_key(study)
+        is_new = key not in self._findings
+        if is_new:
+            self._findings[key] = Findings.resume(study, run)
+        findings = self._findings[key]
+        solver = ScenarioSolver(study, findings, run)
+        solver.find_plans()
+        if findings.is_complete and not _spot_limit_matters(study, findings, run):
+            solver.prove()
+        if run.agree_to_stop():
+            if math.isinf(findings.objective_eur(study)):
+                raise no_plan_error(run)
+        elif _spot_limit_matters(study, findings, run):
+            return _hedge_milps(study, findings, run)
+        elif is_new and not study.spot_limit_can_bind().any():
+            _hedge_futures(study, findings, run)
+        return Proposal(findings.dispatch, findings.proven_eur(study))
+
+
+def solve_whole(study: Study, run: Run) -> Proposal:
+    """The extensive form, in this process alone."""
+    outcome = solve_extensive(decompose(study, {}), run)
+    dispatch = _with_plans(study, Dispatch.idle(study), outcome, solved_eur={})
+    return Proposal(dispatch, -math.inf if outcome.bound is None else outcome.bound)
+
+
+def choose_futures(study: Study, proposal: Proposal, run: Run) -> tuple[float, list[str]]:
+    """The least of the best futures for the proposal's dispatch, and what to tell the user about them."""
+    allowed_kwh = allowed_futures_kwh(study, proposal.dispatch)
+    if allowed_kwh is None:
+        raise RuntimeError("no futures keep the solver's plan within the spot limit")
+    unhedged_eur = unhedged_costs_eur(study, proposal.dispatch)
+    best = best_hedge(study, unhedged_eur, allowed_kwh)
+    if not futures_are_arbitrary(study):
+        return best.futures_kwh, []
+    least = best_hedge(study, unhedged_eur, (allowed_kwh[0], allowed_kwh[0]))
+    note = "With beta = 0 and the futures price at the mean spot price, the futures quantity is arbitrary"
+    loses_proof = [run.options.is_proven(h.objective_eur, proposal.bound_eur) for h in (best, least)] == [
+        True,
+        False,
+    ]
+    if loses_proof:
+        return best.futures_kwh, [
+            f"{note}. Only the price's rounding decides it, which this gap is too small to ignore."
+        ]
+    return least.futures_kwh, [f"{note}, and the least is reported."]
+
+
+def _spot_limit_matters(study: Study, findings: Findings, run: Run) -> bool:
+    """Whether the limit forbids the plans found without it, or makes them too dear for the gap."""
+    objective_eur = findings.objective_eur(study)
+    unlimited_eur = best_hedge(study, findings.cost_eur, study.futures_range_kwh).objective_eur
+    is_dearer = objective_eur > unlimited_eur + CLOSED_EUR
+    return is_dearer and not run.options.is_proven(objective_eur, findings.proven_eur(study))
+
+
+def _hedge_futures(study: Study, findings: Findings, run: Run) -> None:
+    """Hedge over the solved scenarios' LPs, and check the outcome against the exact minimisation."""
+    outcome = _hedge(study, findings, dict(enumerate(findings.cost_eur.tolist())), Checkpoints(), run)
+    exact_eur = findings.objective_eur(study)
+    slack_eur = AUDIT_TOLERANCE * max(1.0, abs(exact_eur))
+    if outcome and not (outcome.bound or -math.inf) - slack_eur <= exact_eur <= outcome.objective + slack_eur:
+        raise RuntimeError(
+            f"PH's {outcome.objective} and its bound {outcome.bound} don't enclose {exact_eur}"
+        )
+
+
+def _hedge_milps(study: Study, findings: Findings, run: Run) -> Proposal:
+    """Hedge over the full MILPs, but for those of solved scenarios in which the limit can't bind."""
+    is_solved = ~study.spot_limit_can_bind() & (findings.gap_eur <= CLOSED_EUR)
+    solved_eur = {s: float(findings.cost_eur[s]) for s in np.flatnonzero(is_solved).tolist()}
+    outcome = _hedge(study, findings, solved_eur, CheckpointsWithFindings(run.checkpoints, findings), run)
+    if outcome is None:
+        return Proposal(findings.dispatch, findings.proven_eur(study))
+    dispatch = run.world.on_root(lambda: _with_plans(study, findings.dispatch.copy(), outcome, solved_eur))
+    best = min(dispatch, findings.dispatch, key=lambda plan: hedge_of(study, plan).objective_eur)
+    bound_eur = max(findings.proven_eur(study), -math.inf if outcome.bound is None else outcome.bound)
+    return Proposal(best, bound_eur, outcome.notes)
+
+
+def _hedge(
+    study: Study, findings: Findings, solved_eur: Mapping[int, float], checkpoints: Checkpoints, run: Run
+) -> Outcome | None:
+    """PH, its bounds lowered by what is unproven in `solved_eur`. None if it stops before it has a plan."""
+    unproven_eur = float(findings.gap_eur[list(solved_eur)].max(initial=0.0))
+    known_eur, proven_eur = findings.objective_eur(study), findings.proven_eur(study)
+
+    def relay(step: Progress) -> None:
+        incumbent, bound = np.fmin(known_eur, step.incumbent), np.fmax(proven_eur, step.bound - unproven_eur)
+        run.report(step.phase, incumbent, bound, step.residual)
+
+    inner = replace(run, checkpoints=checkpoints, history=[], on_progress=relay, solver_seconds=0.0)
+    try:
+        outcome = hedge(decompose(study, solved_eur), inner)
+    except (NoSolutionError, RunInterrupted):
+        if math.isinf(known_eur) or not run.must_stop:
+            raise
+        return None
+    finally:
+        run.solver_seconds += inner.solver_seconds
+    return outcome if outcome.bound is None else replace(outcome, bound=outcome.bound - unproven_eur)
+
+
+def _with_plans(
+    study: Study, dispatch: Dispatch, outcome: Outcome, solved_eur: Mapping[int, float]
+) -> Dispatch:
+    unsolved = [scenario for scenario in range(len(study.scenarios)) if scenario not in solved_eur]
+    for scenario, plan in zip(unsolved, outcome.plans, strict=False):
+        dispatch[scenario] = read_dispatch(plan, study, scenario)
+    return dispatch
+
+
+def _second_stage_key(study: Study, *arrays: np.ndarray) -> bytes:
+    """A digest of all that a scenario's unhedged cost depends on, and of `arrays`."""
+    digest = hashlib.sha256(repr((study.stores, study.prices, study.load_kwh.shape)).encode())
+    for array in (study.spot, study.load_kwh, study.pv_kwh, study.trade_max_kwh, *arrays):
+        digest.update(array.tobytes())
+    return digest.digest()

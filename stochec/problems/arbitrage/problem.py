@@ -1,0 +1,71 @@
+"""The arbitrage problem, as the commands see it. Pyomo is imported only for a solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from stochec.problems.arbitrage.example import write_example
+from stochec.problems.arbitrage.schema import ArbitrageKeys
+from stochec.problems.arbitrage.study import KWH_PER_MWH, Study, load_study
+from stochec.problems.contract import Problem, Solution
+
+if TYPE_CHECKING:
+    from stochec.solvers.run import Run
+
+
+def describe(study: Study) -> dict[str, str]:
+    scenarios, kinds = len(study.scenarios), [store.kind for stores in study.stores for store in stores]
+    trade_limited = sum(any(f.is_limited for f in study.followers(s)[0]) for s in range(scenarios))
+    mean_spot = KWH_PER_MWH * study.probability @ study.spot.mean(axis=1)
+
+    def can_bind(count: int) -> str:
+        return f"can bind in {count} of {scenarios} scenarios" if count else "can't bind"
+
+    return {
+        "Scenarios": f"{scenarios}, of {study.periods} periods",
+        "Prosumers": f"{len(study.prosumers)}: {kinds.count('battery')} with a battery, "
+        f"{kinds.count('hydrogen')} with hydrogen",
+        "Futures": f"{KWH_PER_MWH * study.futures_price:.2f} EUR/MWh; mean spot price {mean_spot:.2f}",
+        "Risk": f"beta = {study.beta:g}, alpha = {study.alpha:g}",
+        "Trade limits": can_bind(trade_limited),
+        "Spot limit": can_bind(int(study.spot_limit_can_bind().sum())),
+    }
+
+
+def solve_many(studies: Sequence[Study], start_run: Callable[[], Run]) -> Iterator[Solution | None]:
+    from stochec.problems.arbitrage.baseline import solve_baseline
+    from stochec.problems.arbitrage.planner import Planner
+
+    planner = Planner()
+    for study in studies:
+        run = start_run()
+        yield solve_baseline(study) if run.options.method == "baseline" else planner.solve(study, run)
+
+
+def solve(study: Study, run: Run) -> Solution | None:
+    return next(solve_many([study], lambda: run))
+
+
+def whole_model(study: Study) -> Any:
+    from stochec.problems.arbitrage.subproblems import decompose
+    from stochec.solvers.extensive import extensive_model
+
+    return extensive_model(decompose(study, {}))
+
+
+PROBLEM = Problem(
+    name="arbitrage",
+    sense="min",
+    objective_label="The arbitrageur's mean-CVaR cost",
+    methods=("baseline", "ef", "ph"),
+    default_method="ph",
+    schema=ArbitrageKeys,
+    load=load_study,
+    describe=describe,
+    solve=solve,
+    write_example=write_example,
+    parallel_methods=("ph",),
+    whole_model=whole_model,
+    solve_many=solve_many,
+)

@@ -1,0 +1,98 @@
+"""The keys of an arbitrage study."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from stochec.inputs.study_file import Section
+
+MAX_PROSUMERS = 500
+
+
+def _amounts(value: Any) -> Any:
+    numbers = value if isinstance(value, list) else [value]
+    if not numbers or not all(type(number) in (int, float) and 0 <= number < math.inf for number in numbers):
+        raise ValueError(f"{value!r} must be a number of at least 0, or a list with one for each period")
+    return value
+
+
+PerPeriod = Annotated[float | list[float], BeforeValidator(_amounts)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+
+
+class Scenarios(Section):
+    file: str = Field(
+        description="The scenario table: scenario, probability, period, spot_price in EUR/MWh, and "
+        "load_NAME and pv_NAME in kWh per period for each prosumer."
+    )
+
+
+class Market(Section):
+    futures_price_eur_mwh: float = Field(description="The price of the futures contract.")
+    futures_max_kwh: float = Field(
+        ge=0, description="The most futures that can be bought. They are delivered evenly over the periods."
+    )
+    spot_max_kwh: PerPeriod | None = Field(
+        None,
+        description="The most that can be bought or sold at spot in a period: a number, or one per period. "
+        "No limit if left out.",
+    )
+    tariff_max_eur_mwh: float = Field(ge=0, description="The cap on the local tariff, whose floor is 0.")
+    hydrogen_price_eur_mwh: PerPeriod | None = Field(
+        None,
+        description="What hydrogen sells for: a number, or one per period. Needed if anyone has hydrogen.",
+    )
+
+
+class Risk(Section):
+    alpha: float = Field(
+        0.9, ge=0, lt=1, description="CVaR is the mean cost of the worst 1 - alpha of cases."
+    )
+    beta: float = Field(
+        0.0, ge=0, le=1, description="The weight of CVaR against the mean. 0 is risk-neutral."
+    )
+
+
+class Battery(Section):
+    capacity_kwh: float = Field(ge=0, description="The most that it holds. It starts empty.")
+    rate_kwh: float = Field(
+        ge=0, description="The most that it charges, and that it discharges, in a period."
+    )
+    charge_efficiency: Efficiency = Field(description="The share of a charge that is stored.")
+    discharge_efficiency: Efficiency = Field(description="The share of a discharge that is delivered.")
+
+
+class Hydrogen(Section):
+    capacity_kwh: float = Field(ge=0, description="The most that the tank holds. It starts empty.")
+    rate_kwh: float = Field(
+        ge=0,
+        description="The limit in a period on each of the electrolyser's input, the fuel cell's, and sales.",
+    )
+    electrolyser_efficiency: Efficiency = Field(description="Hydrogen made per kWh of electricity.")
+    fuel_cell_efficiency: Efficiency = Field(description="Electricity made per kWh of hydrogen.")
+
+
+class Prosumer(Section):
+    name: str = Field(min_length=1, description="Names the columns load_NAME and pv_NAME.")
+    trade_max_kwh: PerPeriod | None = Field(
+        None,
+        description="The most that they buy or sell in a period: a number, or one per period. "
+        "No limit if left out.",
+    )
+    battery: Battery | None = Field(None, description="Their battery, if any.")
+    hydrogen: Hydrogen | None = Field(None, description="Their electrolyser, tank and fuel cell, if any.")
+
+
+class ArbitrageKeys(Section):
+    problem: Literal["arbitrage"] = Field(description="The kind of study.")
+    scenarios: Scenarios = Field(description="The uncertain spot prices, loads and PV output.")
+    market: Market = Field(description="The prices and limits that the arbitrageur faces.")
+    risk: Risk = Field(
+        default_factory=Risk.model_construct, description="The arbitrageur's aversion to risk."
+    )
+    prosumers: list[Prosumer] = Field(
+        min_length=1, max_length=MAX_PROSUMERS, description="The members who trade at the local tariff."
+    )
