@@ -47,10 +47,12 @@ def build_tree(
     day_ahead_nodes: int | None = None,
     tolerance: float | None = None,
     fan_size: int | None = None,
+    published_prices: bool = False,
 ) -> BuiltTree:
     """A tree of `scenarios` leaves, or a small one within `tolerance` of the fan and of at most that many.
 
-    It depends only on the arguments, and on no row of `history` from the day-ahead gate closure on.
+    It depends only on the arguments, and on no row of `history` from the day-ahead gate closure on,
+    unless `published_prices` admits the day-ahead prices of the whole day before.
     """
     day = as_day(day)
     calendar = load_calendar(calendar) if isinstance(calendar, str) else calendar
@@ -59,7 +61,7 @@ def build_tree(
     most, fan_size = _sizes(scenarios, day_ahead_nodes, tolerance, fan_size, timeline.periods)
 
     notes: list[str] = []
-    days = usable_series(days_before_gate(history, day, calendar, notes), notes)
+    days = usable_series(days_before_gate(history, day, calendar, notes, published_prices), notes)
     require(days, ["day_ahead"], "A tree")
     columns = [column for column in timeline.columns if column in days.values]
     describe_coverage(days, columns, notes)

@@ -147,15 +147,16 @@ class Calendar(Section):
         return 60 // self.period_minutes if full_day and 60 % self.period_minutes == 0 else 0
 
     def periods_on(self, day: dt.date) -> int:
-        start, end = (self._instant(day, minutes) for minutes in (0, DAY_MINUTES))
+        start, end = (self.instant(day, minutes) for minutes in (0, DAY_MINUTES))
         extra_hours = round((end - start) / pd.Timedelta(hours=1)) - 24
         return self.usual_periods + extra_hours * self._clock_change_periods
 
     def gate_closure(self, day: dt.date) -> pd.Timestamp:
         """The instant at which day-ahead bids for `day` close."""
-        return self._instant(day, _minutes(self.day_ahead_gate))
+        return self.instant(day, _minutes(self.day_ahead_gate))
 
-    def _instant(self, day: dt.date, minutes: int) -> pd.Timestamp:
+    def instant(self, day: dt.date, minutes: int) -> pd.Timestamp:
+        """When the local clock stands `minutes` after the start of `day`."""
         clock = pd.Timestamp(day) + pd.Timedelta(minutes=minutes)
         return clock.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
 
@@ -208,7 +209,7 @@ class Calendar(Section):
         if "good-friday" in self.holidays:
             easters = [pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in dates.year.unique()]
             holiday |= (dates + pd.Timedelta(days=2)).isin(easters)
-        return np.where(holiday, 6, dates.weekday)
+        return np.where(holiday, 6, dates.day_of_week)
 
 
 def built_in_calendars() -> list[str]:

@@ -36,13 +36,20 @@ class Days:
         return Days(self.dates, kept, self.calendar)
 
 
-def days_before_gate(history: pd.DataFrame, day: dt.date, calendar: Calendar, notes: list[str]) -> Days:
+def days_before_gate(
+    history: pd.DataFrame, day: dt.date, calendar: Calendar, notes: list[str], published_prices: bool = False
+) -> Days:
     """What is known when bids for `day` close; `day` itself is the last date, with nothing known.
 
     This is the only place where a day's scenarios touch the history, and its first act is to cut it.
+    `published_prices` keeps the day-ahead prices of the rest of the day before, which an earlier auction set.
     """
     gate = calendar.gate_closure(day)
-    known = history[_times(history) < gate].dropna(how="all")
+    known = history[_times(history) < gate]
+    if published_prices:
+        auctioned = (history.index >= gate) & (history.index < calendar.instant(day, 0))
+        known = pd.concat([known, history[auctioned].filter(["day_ahead"])])
+    known = known.dropna(how="all")
     if known.empty:
         raise InputError(f"The history has nothing before {gate:%Y-%m-%d %H:%M}, when bids for {day} close")
     return arrange_days(known, calendar, notes, last_day=day)

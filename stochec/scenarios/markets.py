@@ -80,9 +80,7 @@ def _reserve_prices(days: Days, notes: list[str]) -> dict[str, Floats]:
         for column in DIRECTIONS:
             own = values.get(column, single)
             values[column] = np.where(np.isnan(own), single, own)
-        notes.append(
-            "The history's single reserve price stands for reserve_up and reserve_down where they lack"
-        )
+        notes.append("The history's single reserve price stands in for missing reserve_up and reserve_down")
     return values
 
 

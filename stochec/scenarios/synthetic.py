@@ -25,11 +25,11 @@ def synthetic_history(
     clock = pd.date_range(first, end, freq=step, tz=calendar.timezone, inclusive="left")
     noise = _Noise(np.random.default_rng(seed), len(clock), calendar.period_minutes / 60)
     hour = (clock.hour + clock.minute / 60).to_numpy()
-    winter = np.cos(2 * np.pi * (clock.dayofyear.to_numpy() - 15) / 365.25)
+    winter = np.cos(2 * np.pi * (clock.day_of_year.to_numpy() - 15) / 365.25)
 
     wind_cf = 1 / (1 + np.exp(1.1 - 0.3 * winter - 0.8 * noise(30)))
     pv_cf = _clear_sky(clock.tz_convert("UTC") + step / 2) / (1 + np.exp(-1.6 + 0.5 * winter - noise(20)))
-    rest = np.select([clock.weekday == 5, clock.weekday == 6], [0.08, 0.14])
+    rest = np.select([clock.day_of_week == 5, clock.day_of_week == 6], [0.08, 0.14])
     peaks = 0.2 * np.exp(-(((hour - 11.5) / 4) ** 2)) + 0.24 * np.exp(-(((hour - 20.5) / 2.8) ** 2))
     demand_mw = 25_000 * (0.95 + 0.08 * winter**2 + 0.03 * winter + 1.3 * peaks - rest + 0.025 * noise(60))
     day = (clock.tz_localize(None) - first).days.to_numpy()
@@ -80,7 +80,7 @@ class _Noise:
 
 def _clear_sky(times: pd.DatetimeIndex) -> Floats:
     """The sine of the sun's height, or 0 at night."""
-    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times.dayofyear.to_numpy() + 10) / 365.25)
+    declination = np.radians(-23.44) * np.cos(2 * np.pi * (times.day_of_year.to_numpy() + 10) / 365.25)
     angle = np.radians(15 * ((times.hour + times.minute / 60).to_numpy() - SOLAR_NOON_UTC_H))
     height = np.sin(LATITUDE) * np.sin(declination) + np.cos(LATITUDE) * np.cos(declination) * np.cos(angle)
     return np.maximum(height, 0)

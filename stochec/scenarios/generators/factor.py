@@ -30,7 +30,8 @@ def factor_fan(days: Days, columns: list[str], size: int, random: np.random.Gene
     modelled = [column for column in days.values if column in columns or column in DRIVERS]
     whole = {column: np.flatnonzero(days.complete(column))[-MAX_TRAINING_DAYS:] for column in modelled}
     rows = np.unique(np.concatenate([*whole.values(), [len(days.dates) - 1]]))
-    series = {column: _Series(days, column, whole[column], rows) for column in modelled}
+    weekday = days.calendar.weekdays(days.dates)
+    series = {column: _Series(days, column, whole[column], rows, weekday) for column in modelled}
 
     # Each scenario blends two past days' errors, with weights whose squares sum to one. That keeps every
     # covariance, and makes more distinct scenarios than there are days, so that a path's start doesn't
@@ -53,7 +54,7 @@ def factor_fan(days: Days, columns: list[str], size: int, random: np.random.Gene
 class _Series:
     """One series on the days `rows`, of which the last is to be forecast."""
 
-    def __init__(self, days: Days, column: str, whole: Integers, rows: Integers) -> None:
+    def __init__(self, days: Days, column: str, whole: Integers, rows: Integers, weekday: Integers) -> None:
         self.column, self.whole, self.rows = column, whole, rows
         self.values = days.values[column]
         if column == "wind_cf":
@@ -62,7 +63,8 @@ class _Series:
         self.lead = int(min(rows[-1] - whole[-1], MAX_LEAD_DAYS, len(whole) // 3))
         self.trained = np.isin(rows, whole) & (rows >= whole[WARM_UP_DAYS - 1] + self.lead)
 
-        self.weekday_effect = self._weekday_effect(days.calendar.weekdays(days.dates))
+        self.weekday = weekday[rows]
+        self.weekday_effect = self._weekday_effect()[weekday]
         self.values = self.values - self.weekday_effect
         self.level = self._trailing_mean(self.values[whole], LEVEL_MEMORY_DAYS.get(column, LONG_MEMORY_DAYS))
         self.scale = self._trailing_scale()
@@ -78,14 +80,14 @@ class _Series:
         weights = weight[(self.rows[:, None] - self.whole).clip(0)]
         return weights @ values / weights.sum(axis=1, keepdims=True)
 
-    def _weekday_effect(self, weekday: Integers) -> Floats:
+    def _weekday_effect(self) -> Floats:
         effect = np.zeros((7, self.values.shape[1]))
         if self.column in WEEKLY:
             departure = self.values[self.rows] - self._trailing_mean(self.values[self.whole], 14.0)
             recency = np.exp((self.rows - self.whole[-1]).clip(max=0) / 365) * self.trained
-            weights = (weekday[self.rows] == np.arange(7)[:, None]) * recency
+            weights = (self.weekday == np.arange(7)[:, None]) * recency
             effect = weights @ np.nan_to_num(departure) / (weights.sum(axis=1, keepdims=True) + 1)
-        return effect[weekday]
+        return effect
 
     def _trailing_scale(self) -> Floats:
         """The size of recent departures from the level. That of PV also follows the sun through the day."""
@@ -124,8 +126,17 @@ class _Series:
         coefficients, left_out = _ridge(lags[self.trained], factors)
         errors = self.anomaly.copy()
         errors[self.trained] -= left_out @ self.loadings.T
+        errors[self.trained] *= self._relative_uncertainty(lags, errors[self.trained])
         errors -= errors[self.trained].mean(axis=0)
         return lags[-1] @ coefficients @ self.loadings.T, errors
+
+    def _relative_uncertainty(self, lags: Floats, errors: Floats) -> Floats:
+        """How much larger an error to expect on the last row than on each trained one."""
+        inputs = np.column_stack([lags, 2 * np.eye(7)[self.weekday], 2 * np.log(self.scale.mean(axis=1))])
+        inputs -= inputs[self.trained].mean(axis=0)
+        size = np.log(np.sqrt((errors**2).mean(axis=1, keepdims=True)) + 0.05)
+        coefficients, left_out = _ridge(inputs[self.trained], size - size.mean())
+        return np.exp(inputs[-1] @ coefficients - left_out).clip(1 / 3, 3)
 
     def restore(self, anomaly: Floats) -> Floats:
         values = self.weekday_effect[-1] + self.level[-1] + self.scale[-1] * anomaly

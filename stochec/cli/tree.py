@@ -1,0 +1,97 @@
+"""stochec tree"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stochec.errors import InputError
+
+History = Annotated[Path, typer.Argument(metavar="HISTORY", help="A table from `stochec history`.")]
+Seed = Annotated[int, typer.Option(help="The same seed gives the same scenarios.")]
+CalendarName = Annotated[str, typer.Option(help="iberia-2023, iberia-2025, or a calendar's TOML file.")]
+GeneratorName = Annotated[str, typer.Option(help="factor, markov or normal.")]
+Order = Annotated[int | None, typer.Option(help="The days that the Markov chain remembers; 2 by default.")]
+States = Annotated[
+    int | None, typer.Option(help="The Markov chain's intervals per series; up to 5 by default.")
+]
+PublishedPrices = Annotated[
+    bool,
+    typer.Option(
+        "--published-prices",
+        help="Also use the day-ahead prices of the whole day before, which are public by gate closure.",
+    ),
+]
+
+
+def command(
+    history: History,
+    day: Annotated[str, typer.Option(metavar="DATE", help="The delivery day, such as 2018-05-15.")],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="The scenario table to write.")],
+    scenarios: Annotated[
+        int | None, typer.Option(metavar="N", help="The tree's leaves: 100, or with --tolerance the most.")
+    ] = None,
+    seed: Seed = 0,
+    calendar: CalendarName = "iberia-2023",
+    generator: GeneratorName = "factor",
+    day_ahead_nodes: Annotated[
+        int | None, typer.Option(help="The points of each bid curve; the square root of N by default.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(help="Build a small tree within this distance of the fan, from 0 to 1.")
+    ] = None,
+    fan_size: Annotated[
+        int | None,
+        typer.Option(help="The scenarios drawn before reduction; 10 N by default, at least 2,000."),
+    ] = None,
+    published_prices: PublishedPrices = False,
+    order: Order = None,
+    states: States = None,
+    prosumer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LOAD,PV", help="Write an arbitrage table, with this daily load and PV in kWh."
+        ),
+    ] = None,
+    period_minutes: Annotated[int | None, typer.Option(help="The period of an arbitrage table.")] = None,
+) -> None:
+    """Build a day's scenario table from the history before its gate closure."""
+    from stochec.scenarios.fan import Generator
+    from stochec.scenarios.two_stage import Prosumer
+    from stochec.workflows.tree import make_tree
+
+    verb = "Replaced" if out.exists() else "Wrote"
+    built = make_tree(
+        history,
+        day,
+        100 if scenarios is None and tolerance is None else scenarios,
+        seed=seed,
+        out=out,
+        calendar=calendar,
+        generator=Generator(generator, order, states),
+        day_ahead_nodes=day_ahead_nodes,
+        tolerance=tolerance,
+        fan_size=fan_size,
+        published_prices=published_prices,
+        prosumers=[Prosumer(*_parse_prosumer(option)) for option in prosumer or []],
+        period_minutes=period_minutes,
+    )
+    for note in built.notes:
+        typer.echo(note)
+    nodes = built.nodes_per_stage
+    shape = "" if prosumer else f", {nodes[0]:,} day-ahead nodes, {sum(nodes) + 1:,} nodes in all"
+    typer.echo(f"{verb} {out}: {len(built.table.names):,} scenarios of {built.table.periods} periods{shape}")
+    typer.echo(
+        f"Distance from the fan of {built.fan_size:,}: {built.distance:.3f} (0 is the fan itself, 1 its mean)"
+    )
+
+
+def _parse_prosumer(option: str) -> tuple[str, float, float]:
+    name, _, energies = option.rpartition("=")
+    try:
+        load_kwh, pv_kwh = map(float, energies.split(","))
+    except ValueError as error:
+        raise InputError(f"--prosumer {option} must be written like ana=12.5,20") from error
+    return name.strip(), load_kwh, pv_kwh

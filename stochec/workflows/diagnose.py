@@ -1,0 +1,109 @@
+"""How good a history's scenarios are: scores on held-out days, and the checks of simulated years."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochec.errors import InputError
+from stochec.files import write_text
+from stochec.inputs.history import read_history
+from stochec.inputs.tables import write_table
+from stochec.scenarios.calendar import DEFAULT_CALENDAR, load_calendar
+from stochec.scenarios.days import MIN_DAYS, arrange_days
+from stochec.scenarios.fan import Generator, as_day
+from stochec.scenarios.generators.markov import ORDER, STATE_COLUMNS, STATES, MarkovModel
+from stochec.scenarios.held_out import choose_days, score_days, summarise
+from stochec.scenarios.markets import DIRECTIONS, usable_series
+from stochec.scenarios.resemblance import compare_years
+
+MAX_DAYS = 2_000
+MAX_SIMULATIONS = 200
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """`result` is what result.json holds, and each table is saved as NAME.csv beside it."""
+
+    result: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+
+def diagnose(
+    history: str | Path,
+    *,
+    out: str | Path | None = None,
+    calendar: str | Path = DEFAULT_CALENDAR,
+    generator: str = "factor",
+    days: int = 60,
+    first_day: dt.date | str | None = None,
+    last_day: dt.date | str | None = None,
+    simulations: int = 20,
+    order: int | None = None,
+    states: int | None = None,
+    seed: int = 0,
+    published_prices: bool = False,
+    overwrite: bool = False,
+) -> Diagnostics:
+    """Score `generator` on `days` held-out days, and compare the history's years with simulated ones."""
+    if not (1 <= days <= MAX_DAYS and 1 <= simulations <= MAX_SIMULATIONS):
+        raise InputError(
+            f"Hold out 1 to {MAX_DAYS:,} days, and simulate each year 1 to {MAX_SIMULATIONS} times"
+        )
+    method = Generator(generator, order, states) if generator == "markov" else Generator(generator)
+    market = load_calendar(calendar)
+    first, last = (as_day(day) if day else None for day in (first_day, last_day))
+    if out is not None:
+        _check_folder(Path(out), overwrite)
+
+    frame = read_history(history)
+    notes = list(frame.attrs["notes"])
+    actual = arrange_days(frame, market, notes)
+    usable = usable_series(actual, notes)
+    if "day_ahead" not in usable.values:
+        raise InputError(f"{history} has fewer than {MIN_DAYS} whole days of day_ahead")
+    actual.values.update(usable.only(list(DIRECTIONS)).values)
+    order, states = ORDER if order is None else order, STATES if states is None else states
+    model = MarkovModel(usable.only(list(STATE_COLUMNS)), order, states)
+    held_out = choose_days(usable, days, first, last)
+    scores, bands = score_days(frame, actual, held_out, method, seed, published_prices)
+    tables = {"scores": summarise(scores), "held_out": scores, "bands": bands}
+    tables |= compare_years(model, simulations, seed)
+
+    result = {
+        "format": 1,
+        "kind": "diagnostics",
+        "history": Path(history).name,
+        "calendar": str(calendar),
+        "generator": generator,
+        "seed": seed,
+        "published_prices": published_prices,
+        "held_out": {"days": len(held_out), "first": str(held_out[0]), "last": str(held_out[-1])},
+        "scores": json.loads(tables["scores"].set_index("series").to_json(orient="index")),
+        "markov": {
+            "order": order,
+            "states": states,
+            "series": model.state_columns,
+            "simulations": simulations,
+            "determinism": model.chain.determinism,
+        },
+        "tables": [f"{name}.csv" for name in tables],
+        "notes": notes,
+    }
+    if out is not None:
+        for name, table in tables.items():
+            write_table(table, Path(out) / f"{name}.csv")
+        write_text(Path(out) / "result.json", json.dumps(result, indent=2) + "\n")
+    return Diagnostics(result, tables)
+
+
+def _check_folder(out: Path, overwrite: bool) -> None:
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file, and the diagnostics need a folder")
+    if not overwrite and (out / "result.json").exists():
+        raise InputError(f"{out} already holds results; choose another folder, or pass --overwrite")
