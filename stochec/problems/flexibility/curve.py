@@ -39,6 +39,7 @@ class Offer:
 class Curve:
     offers: list[Offer]  # By rising price.
     prices_solved: int
+    repaired: int  # How many offers stand in for a point of the relaxation that no battery can follow.
     is_complete: bool
 
 
@@ -61,7 +62,7 @@ class Offers:
         return self._offer(price, self.dispatcher.solve())
 
     def trace(self) -> Curve:
-        """Search the prices. With many binaries, search the relaxation and then repair its corners."""
+        """Search the prices. Where exact MILPs are too slow, search the relaxation and repair its corners."""
         found: dict[float, Offer] = {}
         points: list[Point] = []
         bases: dict[float, Any] = {}
@@ -72,12 +73,12 @@ class Offers:
             if start is not None and start is not points[-1]:
                 program.start_from(bases[start.price])
             answer = self.dispatcher.solve() if self.dispatcher.is_exact else self.dispatcher.relax()
-            if self.dispatcher.is_exact or not self.dispatcher.overlaps(self._values(answer)).any():
+            if not self.dispatcher.overlaps(self._values(answer)).any():
                 found[price] = self._offer(price, answer)
             bases[price] = program.basis()
             return self._point(price, answer)
 
-        is_complete = False
+        is_complete, repaired = False, 0
         with suppress(Stopped):
             for point in search(solve, *self.study.price_range_eur_kwh, self.study.resolution_kwh):
                 points.append(point)
@@ -85,9 +86,10 @@ class Offers:
                 if point.price not in found:
                     program.start_from(bases[point.price])
                     found[point.price] = self.best(point.price)
+                    repaired += 1
             is_complete = True
         offers = [found[point.price] for point in corners(points) if point.price in found]
-        return Curve(offers, len(points), is_complete)
+        return Curve(offers, len(points), repaired, is_complete)
 
     def _values(self, answer: Answer) -> np.ndarray:
         if answer.values is None:

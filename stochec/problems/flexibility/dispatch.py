@@ -16,10 +16,10 @@ from stochec.solvers.options import SolveOptions
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
 
-# A study with no more binaries than this is solved exactly, whatever gap was asked for.
+# A study with few binaries is solved exactly, whatever gap was asked for, until a MILP takes many nodes.
 FEW_BINARIES = 100
+FEW_NODES = 100
 _NEGLIGIBLE_KWH = 1e-7
-_LP_OPTIONS: dict[str, object] = {}
 
 
 class Stopped(Exception):
@@ -64,7 +64,7 @@ class Dispatcher:
 
     def relax(self) -> Answer:
         """The optimum of the LP relaxation, from the last basis."""
-        return self._solve(Request(relax=True, highs_options=_LP_OPTIONS))
+        return self._solve(Request(relax=True))
 
     def solve(self) -> Answer:
         """The optimum to within `accuracy`: the relaxation's if it is valid, else a dive's, else a MILP's."""
@@ -74,8 +74,15 @@ class Dispatcher:
         dived = self._dive(relaxed)
         if self.accuracy.is_proven(dived.objective, relaxed.bound):
             return replace(dived, bound=relaxed.bound)
-        gap, abs_gap = self.accuracy.gap, max(self.accuracy.abs_gap, self.accuracy.gap, 1e-7)
-        return self._solve(Request(gap=gap, abs_gap=abs_gap, start=dived.values))
+        asked = self.program.run.options
+        if self.accuracy is not asked:
+            answer = self.program.solve(
+                Request(start=dived.values, highs_options={"mip_max_nodes": FEW_NODES})
+            )
+            if answer.status != "stopped":
+                return answer
+            self.accuracy = asked
+        return self._solve(Request(gap=asked.gap, abs_gap=asked.allowance(0.0), start=dived.values))
 
     def overlaps(self, values: np.ndarray) -> np.ndarray:
         """Where a lossy battery burns energy by charging and discharging at once."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -10,7 +9,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from stochec.inputs.study_file import Section
 
 MAX_PRICE_EUR_KWH = 1000.0
-_WINDOW = re.compile(r"\s*(\d{1,9})\s*-\s*(\d{1,9})\s*")
 
 
 def _as_list(value: Any) -> Any:
@@ -36,12 +34,8 @@ class Prices(Section):
 
 
 class RequestKeys(Section):
-    first: int | None = Field(None, ge=1, description="The first period of the request, counted from 1.")
-    last: int | None = Field(None, ge=1, description="The last period of the request, which is included.")
-    window: str | None = Field(
-        None,
-        description='Both as one key, such as "12-14", for sweeps. It takes the place of first and last.',
-    )
+    first: int = Field(ge=1, description="The first period of the request, counted from 1.")
+    last: int = Field(ge=1, description="The last period of the request, which is included.")
     tolerance_kwh: AmountPerPeriod = Field(
         description="How far the community may leave its baseline in each period outside the request: "
         "a number, or one per period."
@@ -57,22 +51,11 @@ class RequestKeys(Section):
         "curtailment could move within the request.",
     )
 
-    @property
-    def periods(self) -> tuple[int, int]:
-        if self.window is not None and (match := _WINDOW.fullmatch(self.window)):
-            return int(match[1]), int(match[2])
-        return self.first or 0, self.last or 0
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        first, last = self.periods
         faults = []
-        if self.window is None:
-            faults += [f"{key} is missing" for key in ("first", "last") if getattr(self, key) is None]
-            if first > last > 0:
-                faults.append(f"first = {first} is after request.last = {last}")
-        elif not (_WINDOW.fullmatch(self.window) and 1 <= first <= last):
-            faults.append(f'window = {self.window!r} must be a first and a last period, such as "12-14"')
+        if self.first > self.last:
+            faults.append(f"first = {self.first} is after request.last = {self.last}")
         if self.price_min_eur_kwh > self.price_max_eur_kwh:
             faults.append(
                 f"price_min_eur_kwh = {self.price_min_eur_kwh} is above "

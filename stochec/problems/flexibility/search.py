@@ -11,7 +11,7 @@ import numpy as np
 JUMP_WIDTH_EUR_KWH = 1e-5
 # A jump is approached from either side and never hit, because any quantity across it is optimal there.
 _SIDE_EUR_KWH = 0.4 * JUMP_WIDTH_EUR_KWH
-_FIRST_INTERVALS = 12
+_FIRST_INTERVALS = 32
 _GUESSES_BEFORE_HALVING = 3
 
 

@@ -133,10 +133,8 @@ def _assemble(
             [common if v is None else per_period(f"members.{n}.{key}", v) for n, v in own.items()]
         )
 
-    first, last = request.periods
-    if last > periods:
-        key = f"last = {last}" if request.window is None else f"window = {request.window!r}"
-        problems.add(f"request.{key} goes beyond the {periods} periods of {keys.profiles.file}")
+    if request.last > periods:
+        problems.add(f"request.last = {request.last} is beyond the {periods} periods of {keys.profiles.file}")
     return FlexibilityStudy(
         members=profiles.members,
         times=profiles.times,
@@ -150,7 +148,7 @@ def _assemble(
         contracted_kw=np.array([np.inf if m.contracted_kw is None else m.contracted_kw for m in members]),
         batteries=[battery for member in members for battery in member.battery],
         owners=np.repeat(np.arange(len(members)), [len(member.battery) for member in members]),
-        window=range(first - 1, last),
+        window=range(request.first - 1, request.last),
         tolerance_kwh=per_period("request.tolerance_kwh", request.tolerance_kwh),
         price_range_eur_kwh=(request.price_min_eur_kwh, request.price_max_eur_kwh),
         asked_resolution_kwh=request.resolution_kwh,

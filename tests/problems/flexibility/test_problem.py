@@ -9,6 +9,7 @@ from stochec.problems.flexibility import dispatch
 from stochec.problems.flexibility.audit import audit_offer
 from stochec.problems.flexibility.baseline import solve_baseline
 from stochec.problems.flexibility.curve import Offers
+from stochec.problems.flexibility.falls import find_falls
 from stochec.problems.flexibility.problem import PROBLEM
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
@@ -75,6 +76,23 @@ def test_a_neighbour_who_would_lose_is_made_whole(street, solved):
     )
 
 
+def test_a_fall_is_listed_with_the_member_whose_bill_causes_it(street):
+    study = street({"load_ann": [1, 1], "load_bob": [1, 1]})
+    offers = Offers(study, baseline := solve_baseline(study, Run()), Run())
+    # Both break even at the low price. Bob moves against the request, so he would lose at the high one.
+    low, high = offers.best(0.1), offers.best(0.2)
+    shift_kwh = np.array([2.0, -1.0])
+    low = replace(
+        low,
+        point=low.point._replace(quantity=1.0),
+        flexibility_kwh=shift_kwh,
+        bills_eur=low.bills_eur + 0.1 * shift_kwh,
+    )
+    ((start, end, fall_kwh, reason),) = find_falls(study, baseline, [low, high]).to_numpy()
+    assert (start, end, fall_kwh) == pytest.approx((0.1, 0.2, 1.0))
+    assert reason.endswith("binds for bob")
+
+
 def test_a_full_battery_may_not_burn_energy_to_sell_load(street, solved):
     battery = {**LOSSY, "soc_initial": 1.0, "soc_final_min": 1.0}
     solution = solved(street({"load_a": [1, 1]}, [{"name": "a", "battery": battery}]))
@@ -99,14 +117,15 @@ def test_the_curve_matches_cold_milps_and_explains_its_falls(street, solved, see
         values = offers.dispatcher.program.solve().values
         expected = offers.dispatcher.layout.plan(values)["flexibility_kwh"].sum()
         assert quantity_at(solution, price) == pytest.approx(expected, abs=study.resolution_kwh)
-    falls = (np.diff(solution.tables["curve"]["flexibility_kwh"]) < -1e-5).any()
-    assert falls == any("falls because no member may pay more" in note for note in solution.notes)
+    steps = np.diff(solution.tables["curve"]["flexibility_kwh"])
+    assert solution.tables["falls"]["fall_kwh"].sum() == pytest.approx(-steps[steps < -1e-6].sum())
 
 
-def test_with_many_binaries_the_plans_are_valid_and_their_gaps_true(street, solved, monkeypatch):
+@pytest.mark.parametrize("limit", ["FEW_BINARIES", "FEW_NODES"])
+def test_without_exact_milps_the_plans_are_valid_and_their_gaps_true(street, solved, monkeypatch, limit):
     study = random_street(street, 0)
-    exact = Offers(study, solve_baseline(study, Run()), Run())
-    monkeypatch.setattr(dispatch, "FEW_BINARIES", 0)
+    exact = Offers(study, solve_baseline(study, Run()), Run(SolveOptions(gap=0)))
+    monkeypatch.setattr(dispatch, limit, 0)
     solution = solved(study, gap=0.05)
     assert "the relaxation's" in solution.notes[0]
     for row in solution.tables["curve"].query("gap_eur > 1e-5")[:8].itertuples():
@@ -186,11 +205,10 @@ def test_the_known_answer_and_the_papers_jumps(shared, solved):
 
 
 @pytest.mark.real_data
-@pytest.mark.parametrize("window", ["12-14", "20-22"])
-def test_with_no_tolerance_there_is_no_downward_flexibility(shared, solved, window):
-    file = StudyFile.read(
-        shared / "cases/flexibility-4", {"request.tolerance_kwh": 0, "request.window": window}
-    )
+@pytest.mark.parametrize("first", [12, 20])
+def test_with_no_tolerance_there_is_no_downward_flexibility(shared, solved, first):
+    request = {"request.tolerance_kwh": 0, "request.first": first, "request.last": first + 2}
+    file = StudyFile.read(shared / "cases/flexibility-4", request)
     extras = solved(PROBLEM.load(file)).extras
     assert extras["flexibility_min_kwh"] == pytest.approx(0, abs=1e-6)
     assert extras["flexibility_max_kwh"] > 1

@@ -19,7 +19,7 @@ def test_every_step_is_located_in_a_few_solves(steps):
     assert [jump.price for jump in find_jumps(corners(points), 0.01)] == pytest.approx(
         sorted(prices), abs=5e-6
     )
-    assert len(points) <= 16 + 5 * len(steps)
+    assert len(points) <= 36 + 5 * len(steps)
 
 
 @given(st.floats(0.01, 0.99))

@@ -11,17 +11,12 @@ def test_prices_may_differ_by_member_and_period(street):
     assert study.buy_eur_kwh.tolist() == [[0.1, 0.2, 0.25], [0.3, 0.3, 0.3]]
 
 
-def test_a_window_takes_the_place_of_first_and_last(street):
-    assert street(COLUMNS, window="2-3").window == street(COLUMNS, first=2, last=3).window == range(1, 3)
-
-
 @pytest.mark.parametrize(
     ("members", "keys", "messages"),
     [
         ([{"name": "anne"}, {"name": "bob"}, {"name": "Bob"}], {}, ["did you mean ann?", "'Bob' twice"]),
         ([], {"last": 4, "local_eur_kwh": [1, 2]}, ["request.last = 4", "local_eur_kwh has 2 values"]),
         ([], {"first": 2, "price_min_eur_kwh": 1}, ["request.first = 2 is after", "price_min_eur_kwh = 1"]),
-        ([], {"window": "noon"}, ["request.window = 'noon'"]),
         ([], {"tolerance_kwh": -1}, ["request.tolerance_kwh"]),
         (
             [{"name": "ann", "battery": {**BATTERY, "soc_max": 0.4}}],
