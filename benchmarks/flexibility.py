@@ -32,7 +32,7 @@ METHOD = (
 
 
 def measure() -> Iterator[Figure]:
-    yield against_cold_grid(street(100, 96), samples=6)
+    yield against_cold_grid(street(100, 96), samples=4)
     yield against_dense_grid("the paper's case", load(StudyFile.read(case("flexibility-4"))))
     yield against_dense_grid("12 members with unlike lossy batteries", street(12, 24, lossy=True))
 

@@ -80,9 +80,10 @@ class Dispatcher:
                 Request(start=dived.values, highs_options={"mip_max_nodes": FEW_NODES})
             )
             if answer.status != "stopped":
-                return answer
+                return self._polish(answer)
             self.accuracy = asked
-        return self._solve(Request(gap=asked.gap, abs_gap=asked.allowance(0.0), start=dived.values))
+        request = Request(gap=asked.gap, abs_gap=asked.allowance(0.0), start=dived.values)
+        return self._polish(self._solve(request))
 
     def overlaps(self, values: np.ndarray) -> np.ndarray:
         """Where a lossy battery burns energy by charging and discharging at once."""
@@ -114,6 +115,15 @@ class Dispatcher:
         finally:
             self.program.set_bounds(self._charging, 0.0, 1.0)
         return answer
+
+    def _polish(self, answer: Answer) -> Answer:
+        """A binary within the solver's tolerance of 0 or 1 still lets a large battery overlap a little."""
+        if answer.values is None or not self.overlaps(answer.values).any():
+            return answer
+        charging = answer.values[self._charging].round().ravel()
+        self.program.set_bounds(self._charging, charging, charging)
+        polished = self._dive(self.relax())
+        return answer if polished.values is None else replace(polished, bound=answer.bound)
 
     def _solve(self, request: Request) -> Answer:
         answer = self.program.solve(request)

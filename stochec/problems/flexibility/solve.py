@@ -24,7 +24,7 @@ def solve_study(study: FlexibilityStudy, run: Run) -> Solution:
     except Stopped:
         curve = Curve([], 0, 0, is_complete=False)
     if not curve.is_complete and run.interrupted:
-        raise RunInterrupted("Interrupted. A flexibility study keeps no checkpoint, so it will start again.")
+        raise RunInterrupted("Interrupted. A flexibility study keeps no checkpoint, so it will start again")
     if not any(offer.plan for offer in curve.offers):
         raise NoSolutionError("The time limit came before the first point of the curve. Raise --time-limit.")
 

@@ -92,7 +92,7 @@ def describe(study: FlexibilityStudy) -> dict[str, str]:
 
 
 def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -> list[Member]:
-    """An entry for each member of the profiles, in their order."""
+    """An entry for each member of the profiles. The study's order comes first, since it breaks ties."""
     known = {normalise(name): name for name in profiles.members}
     entries: dict[str, Member] = {}
     for member in keys.members:
@@ -112,7 +112,8 @@ def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -
             f"These members are in {keys.profiles.file} but not under [[members]], so they have no battery "
             f"and no power limit: {abridge(unlisted)}."
         )
-    return [entries.get(key) or Member.model_validate({"name": name}) for key, name in known.items()]
+    listed = [member for key, member in entries.items() if key in known]
+    return [*listed, *(Member.model_validate({"name": name}) for name in unlisted)]
 
 
 def _assemble(
@@ -135,12 +136,14 @@ def _assemble(
 
     if request.last > periods:
         problems.add(f"request.last = {request.last} is beyond the {periods} periods of {keys.profiles.file}")
+    row_of = {normalise(name): row for row, name in enumerate(profiles.members)}
+    rows = [row_of[normalise(member.name)] for member in members]
     return FlexibilityStudy(
-        members=profiles.members,
+        members=[member.name for member in members],
         times=profiles.times,
         period_h=profiles.period_h,
-        load_kwh=profiles.load_kwh,
-        pv_kwh=profiles.pv_kwh,
+        load_kwh=profiles.load_kwh[rows],
+        pv_kwh=profiles.pv_kwh[rows],
         buy_eur_kwh=per_member("buy_eur_kwh"),
         sell_eur_kwh=per_member("sell_eur_kwh"),
         local_eur_kwh=per_period("prices.local_eur_kwh", prices.local_eur_kwh),

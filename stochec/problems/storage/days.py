@@ -53,7 +53,7 @@ def by_lp(study: StorageStudy, surplus: np.ndarray, run: Run, name: str) -> tupl
     answer = program.solve()
     if answer.status == "stopped":
         if run.interrupted:
-            raise RunInterrupted("Interrupted. A storage study keeps no checkpoint, so it will start again.")
+            raise RunInterrupted("Interrupted. A storage study keeps no checkpoint, so it will start again")
         raise NoSolutionError(f"The time limit came before {name} was solved. Try --method baseline.")
     if answer.values is None:
         raise program.failure("it found no plan, though idle batteries are one")

@@ -8,7 +8,13 @@ BATTERY = {"capacity_kwh": 4, "power_kw": 2}
 
 def test_prices_may_differ_by_member_and_period(street):
     study = street(COLUMNS, [{"name": "BOB", "buy_eur_kwh": 0.3}], buy_eur_kwh=[0.1, 0.2, 0.25])
-    assert study.buy_eur_kwh.tolist() == [[0.1, 0.2, 0.25], [0.3, 0.3, 0.3]]
+    assert study.buy_eur_kwh.tolist() == [[0.3, 0.3, 0.3], [0.1, 0.2, 0.25]]
+
+
+def test_members_follow_the_study_and_not_the_columns(street):
+    study = street(COLUMNS, [{"name": "bob", "battery": BATTERY}])
+    assert (study.members, study.owners.tolist()) == (["bob", "ann"], [0])
+    assert study.pv_kwh.tolist() == [[2, 0, 0], [0, 0, 0]]
 
 
 @pytest.mark.parametrize(
