@@ -221,6 +221,17 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
         safe.to_csv(partial, index=False, lineterminator="\n", quoting=quoting, compression=None)
 
 
+def read_written_table(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
+    """Read back what `write_table` wrote. A name such as 007 or NA in a text column stays as it was."""
+    try:
+        header = pd.read_csv(path, nrows=0).columns
+        converters = {name: _unescape for name in header if _unescape(name) in text_columns}
+        frame = pd.read_csv(path, converters=converters, float_precision="round_trip", low_memory=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Can't read {path}: {getattr(error, 'strerror', None) or error}") from error
+    return frame.rename(columns=_unescape)
+
+
 def _needs_escape(cell: object) -> bool:
     if not isinstance(cell, str) or not _FORMULA.match(cell):
         return False

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stochec.solvers.run import Run
 
 StudyT = TypeVar("StudyT")
+Tables = dict[str, "pd.DataFrame"]
 
 # A plan whose audit finds a larger violation, in the unit of the rule that it breaks, is a bug.
 AUDIT_TOLERANCE = 1e-4
@@ -27,12 +28,28 @@ class Solution:
     bound: float | None  # Proven, or None.
     terms: dict[str, float]  # Parts that sum to the objective.
     audit: dict[str, float]  # The largest violation of each family of rules.
-    tables: dict[str, pd.DataFrame]
+    tables: Tables
     # Further keys of result.json. Its numbers also become columns of comparisons and sweeps.
     extras: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     # A baseline may break a study's limit. It then says so in `notes`, and its audit may fail.
     breaks_limits: bool = False
+
+
+class Interval(NamedTuple):
+    """Encloses an objective, between a plan's value and a proven bound."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """The two objectives that the stochastic optimum is measured against."""
+
+    wait_and_see: Interval  # With each scenario known in advance.
+    forecast_plan: Interval | None  # With the mean scenario's first decision held; None if infeasible.
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -50,8 +67,13 @@ class Problem(Generic[StudyT]):
     solve: Callable[[StudyT, Run], Solution | None]
     write_example: Callable[[Path], None]  # Writes study.toml and its synthetic tables into a folder.
     parallel_methods: tuple[str, ...] = ()  # For any other method, the root solves alone.
+    # Raises InfeasibleError for the conflicts that show without solving.
+    screen: Callable[[StudyT], None] | None = None
     # The whole problem as one Pyomo model, for --export.
     whole_model: Callable[[StudyT], Any] | None = None
+    value_of_information: Callable[[StudyT, Run], Foresight] | None = None  # Called on every rank.
+    # How far one result's tables lie from another's, as columns of a comparison.
+    contrast: Callable[[Tables, Tables], dict[str, float]] | None = None
     # Solves a sweep's studies in order, on every rank, sharing work between them. `start_run` gives
     # a fresh Run for each. Without it, a sweep solves each study by itself.
     solve_many: Callable[[Sequence[StudyT], Callable[[], Run]], Iterator[Solution | None]] | None = None

@@ -59,6 +59,20 @@ class Coupling:
             floors[:, j], ceilings[:, j] = floor[level], ceiling[level]
         return floors, ceilings
 
+    def boxes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A box around each row of `points`, a member of the set, such that any choice from them is one too."""
+        lower, upper = points.copy(), points.copy()
+        for j, level in enumerate(self.levels.T):
+            value = np.empty(level.max() + 1)
+            value[level] = points[:, j]
+            is_shared = np.bincount(level) > 1
+            edges = np.full(len(value) + 1, np.inf)
+            edges[0], edges[1:-1] = -np.inf, (value[:-1] + value[1:]) / 2
+            free = ~is_shared[level]
+            lower[free, j] = edges[level[free]] if self.rising[j] else -np.inf
+            upper[free, j] = edges[level[free] + 1] if self.rising[j] else np.inf
+        return lower, upper
+
 
 def _pool_adjacent_violators(means: np.ndarray, mass: np.ndarray) -> np.ndarray:
     from scipy.optimize import isotonic_regression

@@ -21,6 +21,9 @@ class Submodel:
     coupled: Sequence[Any]
     # Binaries that seldom matter. Their rows, which hold one of them each, are added when violated.
     lazy: Sequence[Any] = ()
+    # Binaries that follow from the coupled variables alone, and their values at a point of the coupling.
+    switches: Sequence[Any] = ()
+    switches_at: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,17 @@ class Decomposition:
     @property
     def probabilities(self) -> np.ndarray:
         return np.array([subproblem.probability for subproblem in self.subproblems])
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """The same problem cut finer, to hedge on. Plans still come from the coarse subproblems.
+
+    The coarse coupling's coordinates come first, and `examples` names a fine subproblem in each coarse one.
+    """
+
+    problem: Decomposition
+    examples: Sequence[int]
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
 
-from stochec.errors import InfeasibleError, InputError, NoSolutionError, RunInterrupted
+from stochec.errors import InfeasibleError, InputError
 from stochec.files import replacing
 from stochec.solvers.answer import Answer, Request
 from stochec.solvers.decomposition import Decomposition, Outcome
 from stochec.solvers.matrix import Plan
 from stochec.solvers.program import Program
+from stochec.solvers.record import Record
 from stochec.solvers.run import Run
 
 _EXPORT_FORMATS = (".mps", ".lp")
@@ -65,14 +66,13 @@ class ExtensiveForm:
     ) -> Answer:
         """Solve to the run's gap. `known` is an incumbent and a bound that count towards it."""
         run, sign = self.run, self.problem.sign
-        reported = (math.inf, -math.inf)
+        reported, reported_s = (math.inf, -math.inf), -math.inf
 
         def watch(incumbent: float, bound: float) -> bool:
-            nonlocal reported
+            nonlocal reported, reported_s
             best = min(incumbent, known[0]), max(bound, known[1])
-            is_due = not run.history or run.elapsed_s > run.history[-1].seconds + _REPORT_INTERVAL_S
-            if best != reported and is_due:
-                reported = best
+            if best != reported and run.elapsed_s > reported_s + _REPORT_INTERVAL_S:
+                reported, reported_s = best, run.elapsed_s
                 run.report("extensive form", sign * best[0], sign * best[1])
             return run.options.is_proven(*best)
 
@@ -94,26 +94,24 @@ class ExtensiveForm:
 
 
 def solve_extensive(problem: Decomposition, run: Run) -> Outcome:
-    """Solve in this process alone, whatever the run's ranks."""
+    """Solve on the root rank alone, from the run's checkpoint if there is one."""
+    record = Record.restore(run)
+    if not run.options.is_proven(record.objective, record.bound):
+        record.objective, record.bound = run.world.on_root(lambda: improve_whole(problem, run, record))
+    return record.conclude(problem.sign, run)
+
+
+def improve_whole(problem: Decomposition, run: Run, record: Record) -> tuple[float, float]:
+    """Go on from the record's plans, which a better one replaces, and return the new objective and bound."""
     whole = ExtensiveForm(problem, run)
-    answer = whole.solve()
-    if answer.status == "infeasible":
+    answer = whole.solve(record.plans, (record.objective, record.bound))
+    if answer.status == "infeasible" and not record.plans:
         raise InfeasibleError("No plan satisfies every constraint")
-    if answer.values is None:
-        raise no_plan_error(run)
-    objective, bound = problem.sign * answer.objective, problem.sign * answer.bound
-    run.report("extensive form", objective, bound)
-    return Outcome(objective, bound if math.isfinite(bound) else None, whole.plans(answer.values))
-
-
-def no_plan_error(run: Run) -> Exception:
-    """Why a run that was cut short has nothing to show."""
-    if run.interrupted:
-        return RunInterrupted("Interrupted before the first plan was found")
-    return NoSolutionError(
-        f"No feasible plan was found within the time limit of {run.options.time_limit:g} s. "
-        "Allow more time, or use fewer scenarios."
-    )
+    objective, bound = record.objective, max(record.bound, answer.bound)
+    if answer.values is not None and answer.objective < objective:
+        objective, record.plans = answer.objective, whole.plans(answer.values)
+    run.report("extensive form", problem.sign * objective, problem.sign * min(bound, objective))
+    return objective, bound
 
 
 def export_model(model: Any, path: Path) -> None:

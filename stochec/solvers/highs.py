@@ -107,14 +107,29 @@ class HighsEngine:
     def rows_added(self, rows: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
         self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
+    def basis(self) -> np.ndarray:
+        basis = self._highs.getBasis()
+        return np.array([status.value for status in basis.col_status + basis.row_status], dtype=np.int8)
+
+    def restore_basis(self, codes: np.ndarray) -> None:
+        columns = len(self._matrix.cost)
+        if len(codes) == columns + len(self._matrix.row_lower):
+            by_code = {status.value: status for status in highspy.HighsBasisStatus.__members__.values()}
+            statuses, basis = [by_code[code] for code in codes.tolist()], highspy.HighsBasis()
+            basis.col_status, basis.row_status = statuses[:columns], statuses[columns:]
+            self._highs.setBasis(basis)
+
     def solve(self, request: Request, must_stop: Callable[[], bool]) -> Answer:
         if not request.relax and self._matrix.integer.any():
             # A MILP gets its own instance, which leaves this one's basis for the next relaxation.
-            engine = HighsEngine(self._matrix)
-            columns = np.flatnonzero(self._matrix.integer).astype(np.int32)
-            engine._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-            return engine._solve_checked(request, must_stop, is_milp=True)
+            return self._as_milp()._solve_checked(request, must_stop, is_milp=True)
         return self._solve_checked(request, must_stop, is_milp=False)
+
+    def _as_milp(self) -> HighsEngine:
+        engine = HighsEngine(self._matrix)
+        columns = np.flatnonzero(self._matrix.integer).astype(np.int32)
+        engine._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
+        return engine
 
     def _solve_checked(self, request: Request, must_stop: Callable[[], bool], is_milp: bool) -> Answer:
         was_warm = not is_milp and self._highs.getBasis().valid
@@ -188,8 +203,5 @@ class HighsEngine:
         )
 
     def write(self, path: str) -> None:
-        engine = HighsEngine(self._matrix)
-        columns = np.flatnonzero(self._matrix.integer).astype(np.int32)
-        engine._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), dtype=np.uint8))
-        if engine._highs.writeModel(path) == highspy.HighsStatus.kError:
+        if self._as_milp()._highs.writeModel(path) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")

@@ -19,7 +19,7 @@ def relative_gap(objective: float, bound: float) -> float:
 
 @dataclass(frozen=True)
 class SolveOptions:
-    method: str = "ph"
+    method: str = ""  # Empty stands for the problem's default.
     gap: float = DEFAULT_GAP
     abs_gap: float = 0.0
     time_limit: float | None = None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -72,6 +74,24 @@ class Program:
         matrix.row_upper = np.concatenate([matrix.row_upper, upper])
         self._highs.rows_added(rows, lower, upper)
         return _indices(np.arange(first, first + len(lower)))
+
+    def basis(self) -> np.ndarray:
+        """The last relaxation's basis, as codes that `restore_basis` takes. One of another size is ignored."""
+        return self._highs.basis()
+
+    def restore_basis(self, codes: np.ndarray) -> None:
+        self._highs.restore_basis(codes)
+
+    @contextmanager
+    def within(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Iterator[None]:
+        """Give these columns other bounds for the length of the block."""
+        columns = _indices(columns)
+        before = self.matrix.lower[columns], self.matrix.upper[columns]
+        self.set_bounds(columns, lower, upper)
+        try:
+            yield
+        finally:
+            self.set_bounds(columns, *before)
 
     def solve(self, request: Request | None = None) -> Answer:
         """Solve within the run's time limit. A solver failure raises, and never passes as an answer."""

@@ -3,40 +3,16 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from stochec.errors import NoSolutionError, RunInterrupted, StochecError
 from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.world import World
-
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
-_signalled = threading.Event()
-
-
-@contextmanager
-def catching_signals() -> Iterator[None]:
-    """Turn SIGTERM, SIGUSR1 and Ctrl-C into a request to stop, which `Run.interrupted` reports."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGUSR1) is _note:
-        yield
-        return
-    previous = [signal.signal(number, _note) for number in _STOP_SIGNALS]
-    try:
-        yield
-    finally:
-        for number, handler in zip(_STOP_SIGNALS, previous, strict=True):
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
-        _signalled.clear()
-
-
-def _note(*_: object) -> None:
-    _signalled.set()
 
 
 class Progress(NamedTuple):
@@ -64,6 +40,8 @@ class Run:
     solver_seconds: float = 0.0
     # The seconds that this rank spent on each subproblem, by name, from which ranks are advised.
     subproblem_seconds: dict[str, float] = field(default_factory=dict)
+    bystanders: World | None = None  # Ranks that wait for this solve, and whose signals it heeds.
+    _earlier_s: float = 0.0
 
     @property
     def elapsed_s(self) -> float:
@@ -76,11 +54,7 @@ class Run:
 
     @property
     def interrupted(self) -> bool:
-        """Whether this rank has heard of a signal, or of another rank's failure."""
-        if _signalled.is_set():
-            self.world.raise_alarm()
-            return True
-        return self.world.alarmed()
+        return (self.bystanders or self.world).alarmed()
 
     @property
     def must_stop(self) -> bool:
@@ -90,8 +64,23 @@ class Run:
     def agree_to_stop(self) -> bool:
         return any(self.world.allgather(self.must_stop))
 
+    def no_plan_error(self) -> StochecError:
+        """Why a run that was cut short has nothing to show."""
+        if self.interrupted:
+            return RunInterrupted("Interrupted before the first plan was found")
+        return NoSolutionError(
+            f"No feasible plan was found within the time limit of {self.options.time_limit} s. "
+            "Allow more time, or use fewer scenarios."
+        )
+
+    def resume(self, history: list[Progress]) -> None:
+        """Continue an earlier run's progress, whose seconds then count in that of this one."""
+        self.history[:0] = history
+        self._earlier_s = history[-1].seconds if history else 0.0
+
     def report(self, phase: str, incumbent: float, bound: float, residual: float = math.nan) -> None:
         incumbent, bound = (value if math.isfinite(value) else math.nan for value in (incumbent, bound))
-        self.history.append(Progress(len(self.history), self.elapsed_s, incumbent, bound, residual, phase))
+        seconds = self._earlier_s + self.elapsed_s
+        self.history.append(Progress(len(self.history), seconds, incumbent, bound, residual, phase))
         if self.on_progress and self.world.is_root:
             self.on_progress(self.history[-1])

@@ -19,28 +19,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from stochec.errors import InputError, StochecError
+from stochec.solvers.launcher import launched_size
+from stochec.solvers.signals import signalled
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
-_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
-_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
 _ALARM_TAG = 77
 _LONGEST_NAP_S = 0.002
-
-
-def _first_number(variables: Sequence[str], default: int) -> int:
-    return next((int(os.environ[name]) for name in variables if os.environ.get(name, "").isdigit()), default)
-
-
-def launched_size() -> int:
-    """How many processes the launcher says that it started."""
-    return _first_number(_SIZE_VARIABLES, 1)
-
-
-def launched_rank() -> int:
-    """This process's rank according to the launcher, known before MPI starts."""
-    return _first_number(_RANK_VARIABLES, 0)
 
 
 class World:
@@ -95,14 +81,17 @@ class World:
         mine = self.share([1.0] * len(items))
         return list(self.merge({index: job(items[index]) for index in mine}).values())
 
-    def raise_alarm(self) -> None:
+    def _raise_alarm(self) -> None:
         """Ask the other ranks to cut their solves short."""
-        if self.size > 1 and not self._alarmed:
+        if not self._alarms_sent:
             others = [rank for rank in range(self.size) if rank != self.rank]
             self._alarms_sent = [self.comm.isend(None, rank, _ALARM_TAG) for rank in others]
-        self._alarmed = True
 
     def alarmed(self) -> bool:
+        """Whether this rank has heard of a signal to any rank, or of a failure."""
+        if signalled():
+            self._raise_alarm()
+            return True
         if self.size > 1 and not self._alarmed:
             self._alarmed = bool(self.comm.iprobe(tag=_ALARM_TAG))
         return self._alarmed
@@ -116,7 +105,7 @@ class World:
                 self._roll_call()
         except Exception as error:
             if self.size > 1 and error is not self._agreed_failure:
-                self.raise_alarm()
+                self._raise_alarm()
                 self._roll_call(error)
             raise
 
@@ -125,6 +114,7 @@ class World:
         request = self.comm.Iallreduce(answer, failures)
         nap_s = 1e-5
         while not request.Test():
+            self.alarmed()
             time.sleep(nap_s)
             nap_s = min(2 * nap_s, _LONGEST_NAP_S)
         if failures[0]:

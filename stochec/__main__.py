@@ -1,0 +1,3 @@
+from stochec.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""stochec compare"""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated
+
+import typer
+
+from stochec.cli.options import Flags, StudyPath, with_flags
+
+_LABELS = {
+    "wait_and_see": "With perfect information",
+    "stochastic": "Stochastic optimum",
+    "forecast_plan": "Forecast's plan",
+    "vss": "Value of the stochastic solution",
+    "evpi": "Value of perfect information",
+}
+
+
+@with_flags(without=("method",))
+def command(
+    study: StudyPath,
+    flags: Flags,
+    vss: Annotated[
+        bool, typer.Option("--vss", help="Also value the stochastic solution, and perfect information.")
+    ] = False,
+) -> None:
+    """Solve a study by every method, and show them side by side."""
+    with flags.job(shows_progress=True) as job:
+        from stochec.cli.display import show_ending, show_json, show_pairs, show_table
+        from stochec.workflows.compare import compare_methods, to_document
+        from stochec.workflows.study import Study
+
+        opened = Study.open(study, flags.overrides)
+        comparison = compare_methods(opened, job, vss)
+    if flags.as_json:
+        show_json(to_document(opened, comparison) | {"folder": comparison.folder})
+        return
+    print(f"{opened.problem.objective_label}, in EUR")
+    show_table(comparison.table[[name for name in comparison.table.columns if "." not in name]])
+    values = comparison.information_value
+    show_pairs({label: _interval(*values[key]) for key, label in _LABELS.items() if key in values})
+    notes = [note for result in comparison.results.values() for note in result.notes]
+    show_ending([*notes, *comparison.notes], comparison.folder)
+
+
+def _interval(low: float, high: float) -> str:
+    return "infinite" if low == math.inf else f"{low:,.2f} to {high:,.2f} EUR"

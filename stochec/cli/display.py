@@ -1,0 +1,107 @@
+"""Results as text on standard output. Users' names are printed as they are, never as markup."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochec.results.result import Result, numbers_of
+from stochec.results.store import as_json
+
+_LOG_WIDTH = 250
+_MOST_EXTRAS = 16
+
+
+def cell(name: str, value: Any) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    if name == "gap":
+        return f"{value:.3%}"
+    if name in ("wall_seconds", "peak_mb"):
+        return f"{value:,.1f}"
+    return f"{value + 0.0:,.2f}" if abs(value) >= 100 or value == 0 else f"{value:.4f}"
+
+
+def show_pairs(pairs: Mapping[str, str]) -> None:
+    width = max(map(len, pairs), default=0)
+    for name, value in pairs.items():
+        print(f"{name:<{width}}  {value}")
+
+
+def show_table(frame: pd.DataFrame) -> None:
+    """A table too wide for the terminal is cut into several, each with the first column."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 120
+    console = Console(highlight=False, width=max(width, _LOG_WIDTH))
+    cells = {str(name): [cell(str(name), value) for value in frame[name].tolist()] for name in frame.columns}
+    widths = {name: max(map(len, [name, *column])) + 3 for name, column in cells.items()}
+    first, *others = cells
+    groups: list[list[str]] = [[first]]
+    for name in others:
+        if len(groups[-1]) > 1 and sum(widths[column] for column in [*groups[-1], name]) > width:
+            groups.append([first])
+        groups[-1].append(name)
+    for group in groups:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for name in group:
+            table.add_column(Text(name), justify="right" if frame[name].dtype.kind in "fi" else "left")
+        for row in zip(*(cells[name] for name in group), strict=True):
+            table.add_row(*map(Text, row))
+        console.print(table)
+        print()
+
+
+def show_ending(notes: Iterable[str], folder: Path | None = None) -> None:
+    for note in dict.fromkeys(notes):
+        print(note if note.startswith("Warning") else f"Note: {note}")
+    if folder is not None:
+        print(f"Results are in {folder}")
+
+
+def show_result(result: Result) -> None:
+    amounts = {result.objective_label: result.objective}
+    amounts |= {f"  {name.replace('_', ' ')}": value for name, value in result.terms.items()}
+    if result.bound is not None:
+        amounts["Proven bound"] = result.bound
+    decimals = 2 if abs(result.objective) >= 100 else 4
+    pairs = {name: f"{round(value, decimals) + 0.0:>14,.{decimals}f} EUR" for name, value in amounts.items()}
+    pairs["Status"] = result.status + ("" if result.gap is None else f", gap {result.gap:.3%}")
+    extras = list(numbers_of(result.extras).items())[:_MOST_EXTRAS]
+    pairs |= {name: cell(name, value) for name, value in extras}
+    pairs["Audit"] = f"largest violation {result.audit:.1e}"
+    ranks = f"{result.ranks} rank{'s' * (result.ranks > 1)}"
+    pairs["Solved"] = (
+        f"by {result.method} in {result.wall_seconds:.1f} s on {ranks}, {result.resources['peak_mb']:,.0f} MB"
+    )
+    if "worthwhile_ranks" in result.resources:
+        speed_up = f"a projected {result.resources['projected_speed_up']:.1f} times the speed of one"
+        pairs["Ranks worth asking for"] = f"{result.resources['worthwhile_ranks']}, for {speed_up}"
+    show_pairs(pairs)
+    show_ending(result.notes, result.folder)
+
+
+def show_json(document: Mapping[str, Any]) -> None:
+    print(as_json(document), end="")
+
+
+def show_series(table: pd.DataFrame, wants_json: bool) -> None:
+    if wants_json:
+        show_json({"rows": table.to_dict("records"), "folder": table.attrs["folder"]})
+        return
+    show_table(table.drop(columns=["folder", "error"], errors="ignore"))
+    failures = table[table["status"] == "failed"]
+    show_ending(
+        (f"{row['folder']} failed: {row['error']}" for _, row in failures.iterrows()), table.attrs["folder"]
+    )

@@ -1,0 +1,22 @@
+"""stochec example"""
+
+from __future__ import annotations
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="bidding, arbitrage, storage, flexibility or incentives.")
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
+) -> None:
+    """Write a ready study, with synthetic data."""
+    from stochec.workflows.example import write_example
+
+    study = write_example(name, folder)
+    print(f"Wrote a {name} study with synthetic data. Solve it with: stochec solve {shlex.quote(str(study))}")

@@ -1,0 +1,147 @@
+"""The options that several commands share."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+import tomllib
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from stochec.errors import InputError
+from stochec.solvers.launcher import launched_size
+from stochec.solvers.options import DEFAULT_GAP, SolveOptions
+from stochec.solvers.signals import catching_signals
+
+if TYPE_CHECKING:
+    from stochec.workflows.solve import Job
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study's TOML file, or its folder.")]
+Method = Annotated[
+    str, typer.Option(help="ph, ef or baseline. The default depends on the problem.", show_default=False)
+]
+Gap = Annotated[float, typer.Option(help="Stop at this proven gap, relative to the objective.")]
+AbsGap = Annotated[float, typer.Option(metavar="EUR", help="Or stop at this absolute gap.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="End each solve with its best plan by then.")
+]
+Solver = Annotated[str, typer.Option(help="A MILP solver that Pyomo drives.")]
+Decompose = Annotated[str, typer.Option(help="For bidding by ph: bundle, or scenario for textbook hedging.")]
+Ranks = Annotated[int | None, typer.Option(metavar="N", help="Start this many MPI ranks.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="By default a new folder in out/ beside the study.")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the run in the folder, if there is one.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in the folder.")]
+Report = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result alone on standard output, as JSON.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Show no progress.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a study key, such as risk.beta=0.5."),
+]
+ShardText = Annotated[
+    str | None, typer.Option("--shard", metavar="I/N", help="Solve only every Nth case, from the Ith.")
+]
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML would read it, or else plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip()
+
+
+def split_setting(setting: str) -> tuple[str, str]:
+    key, equals, value = setting.partition("=")
+    if not (key.strip() and equals and value.strip()):
+        raise InputError(f"{setting!r} must be KEY=VALUE, such as risk.beta=0.5")
+    return key.strip(), value
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    return {key: parse_value(value) for key, value in map(split_setting, settings or [])}
+
+
+@dataclass(frozen=True)
+class Flags:
+    """The options of every command that solves."""
+
+    method: Method = ""
+    gap: Gap = DEFAULT_GAP
+    abs_gap: AbsGap = 0.0
+    time_limit: TimeLimit = None
+    solver: Solver = "highs"
+    decompose: Decompose = "bundle"
+    ranks: Ranks = None
+    out: Out = None
+    resume: Resume = False
+    overwrite: Overwrite = False
+    report: Report = True
+    as_json: Json = False
+    quiet: Quiet = False
+    settings: Settings = None
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        return parse_settings(self.settings)
+
+    @contextmanager
+    def job(self, shows_progress: bool = False) -> Iterator[Job]:
+        """The job of this launch. With --ranks and no launcher, the command runs again under one, and exits."""
+        options = SolveOptions(
+            self.method, self.gap, self.abs_gap, self.time_limit, self.solver, self.decompose
+        )
+        if self.ranks is not None and self.ranks != launched_size():
+            if launched_size() > 1:
+                raise InputError(f"--ranks {self.ranks} contradicts the launcher's {launched_size()} ranks")
+            from stochec.workflows.launch import launch
+
+            raise typer.Exit(launch(self.ranks, sys.argv[1:]))
+        with catching_signals():
+            from stochec.cli.progress import progress_display
+            from stochec.results.folder import Destination
+            from stochec.solvers.world import launched_world
+            from stochec.workflows.solve import Job
+
+            world = launched_world()
+            with world.together(), progress_display() as (show_progress, show_message):
+                destination = Destination(self.out, self.resume, self.overwrite, self.report)
+                job = Job(options, destination, world)
+                on_progress = show_progress if shows_progress else None
+                yield job if self.quiet else replace(job, on_progress=on_progress, on_message=show_message)
+
+
+def with_flags(without: Collection[str] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Show Typer the fields of Flags in place of a command's `flags` parameter."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = [p for p in inspect.signature(command, eval_str=True).parameters.values() if p.name != "flags"]
+        hints = get_type_hints(Flags, include_extras=True)
+        added = [
+            inspect.Parameter(
+                f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=hints[f.name]
+            )
+            for f in fields(Flags)
+            if f.name not in without
+        ]
+
+        def expanded(**values: Any) -> None:
+            flags = Flags(**{parameter.name: values.pop(parameter.name) for parameter in added})
+            command(**values, flags=flags)
+
+        expanded.__doc__ = command.__doc__
+        expanded.__annotations__ = {parameter.name: parameter.annotation for parameter in own + added}
+        vars(expanded)["__signature__"] = inspect.Signature(own + added)
+        return expanded
+
+    return decorate

@@ -1,0 +1,1 @@
+"""Bidding in the day-ahead, reserve and intraday markets, over a scenario tree."""

@@ -1,0 +1,97 @@
+"""The demand table of a bidding study, checked and fitted to the day."""
+
+from __future__ import annotations
+
+import difflib
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from stochec.errors import Problems
+from stochec.inputs.tables import Table, read_table
+from stochec.problems.bidding.community import DemandProfile
+from stochec.problems.bidding.config import MAX_MW, Demand
+from stochec.scenarios.calendar import Calendar
+from stochec.scenarios.table import MAX_PERIODS, list_briefly
+
+COLUMNS = ("central_mwh", "min_mwh", "max_mwh", "reserve_up_mw", "reserve_down_mw")
+
+
+def read_demand(path: Path) -> DemandProfile:
+    """A missing limit equals the central demand, and missing reserve is none."""
+    problems = Problems(path)
+    table = read_table(path, expect=("period", *COLUMNS))
+    for column in table.columns:
+        if column not in ("period", *COLUMNS):
+            (nearest,) = difflib.get_close_matches(column, ("period", *COLUMNS), n=1, cutoff=0)
+            problems.add(f"{path.name}: {column} is not a known column; did you mean {nearest}?")
+    if not table.require(("period", "central_mwh"), problems):
+        problems.raise_if_any()
+    if not 0 < len(table) <= MAX_PERIODS:
+        problems.add(f"{path.name} has {len(table):,} rows; it needs one per period, at most {MAX_PERIODS:,}")
+        problems.raise_if_any()
+
+    order = _period_order(table, problems)
+    values = {column: table.numbers(column, problems) for column in COLUMNS if column in table.columns}
+    for column, cells in values.items():
+        for row in np.flatnonzero((cells < 0) | (cells > MAX_MW)):
+            problems.add(f"{table.place(row)}: {column} = {cells[row]:g} must be from 0 to {MAX_MW:,.0f}")
+    central = values["central_mwh"]
+    values = dict(zip(COLUMNS, (central, central, central, 0 * central, 0 * central), strict=True)) | values
+    for low, high in (("min_mwh", "central_mwh"), ("central_mwh", "max_mwh")):
+        for row in np.flatnonzero(values[low] > values[high]):
+            problems.add(
+                f"{table.place(row)}: {low} = {values[low][row]:g} is above {high} = {values[high][row]:g}"
+            )
+    problems.raise_if_any()
+    return DemandProfile(*(values[column][order] for column in COLUMNS))
+
+
+def _period_order(table: Table, problems: Problems) -> np.ndarray:
+    periods = table.numbers("period", problems)
+    seen: set[int] = set()
+    for row in np.flatnonzero(~np.isnan(periods)):
+        period = periods[row]
+        if period != round(period) or not 1 <= period <= MAX_PERIODS:
+            problems.add(
+                f"{table.place(row)}: period = {period:g} must be a whole number from 1 to {MAX_PERIODS:,}"
+            )
+        elif period in seen:
+            problems.add(f"{table.place(row)}: period {period:g} is a duplicate")
+        else:
+            seen.add(int(period))
+    missing = sorted(set(range(1, max(seen, default=0))) - seen)
+    if missing:
+        problems.add(f"{table.path.name} has no row for period {list_briefly(missing)}")
+    return np.argsort(periods)
+
+
+def fit_demand(
+    profile: DemandProfile,
+    keys: Demand,
+    calendar: Calendar,
+    periods: int,
+    problems: Problems,
+    notes: list[str],
+) -> DemandProfile:
+    """Add the study's keys. On a day when the clocks change, a usual day's table follows the clock."""
+    given = len(profile.central_mwh)
+    if given not in (periods, calendar.usual_periods):
+        problems.add(f"{keys.file} has {given} periods, but the scenarios have {periods}")
+        return profile
+    slots = np.arange(periods) if given == periods else calendar.slots(periods)
+    if given != periods:
+        change = "skipped" if periods < given else "repeated"
+        notes.append(
+            f"The clocks change on this day: the hour from {calendar.clock_change} of {keys.file} is {change}"
+        )
+    windows = []
+    for number, window in enumerate(keys.windows, 1):
+        if window.last > given:
+            problems.add(f"demand.windows[{number}].last = {window.last} is after the last period, {given}")
+        inside = np.flatnonzero((slots >= window.first - 1) & (slots < window.last)) + 1
+        if len(inside):
+            windows.append(window.model_copy(update={"first": int(inside[0]), "last": int(inside[-1])}))
+    columns = {column: getattr(profile, column)[slots] for column in COLUMNS}
+    return replace(profile, **columns, shift_cost_eur_mwh=keys.shift_cost_eur_mwh, windows=windows)

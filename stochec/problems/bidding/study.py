@@ -1,0 +1,103 @@
+"""Loading a bidding study, with all of its problems reported at once, and describing it."""
+
+from __future__ import annotations
+
+from pydantic import ValidationError
+
+from stochec.inputs.study_file import SectionT, StudyFile
+from stochec.problems.bidding.community import BiddingStudy, DemandProfile
+from stochec.problems.bidding.config import BiddingConfig, Demand, Scenarios
+from stochec.problems.bidding.demand_table import fit_demand, read_demand
+from stochec.scenarios.calendar import DEFAULT_CALENDAR, Calendar, built_in_calendars, load_calendar
+from stochec.scenarios.table import ScenarioTable, read_scenarios
+from stochec.scenarios.tree import ScenarioTree, check_market_table
+
+
+def load(source: StudyFile) -> BiddingStudy:
+    problems = source.problems
+    config = source.parse(BiddingConfig)
+    calendar = table = tree = demand = None
+    with problems.collecting():
+        calendar = _load_calendar(source)
+    with problems.collecting():
+        table = _load_scenarios(source, calendar)
+    with problems.collecting():
+        if isinstance(name := source.peek("demand", "file"), str):
+            demand = read_demand(source.resolve(name))
+    if calendar and table:
+        with problems.collecting():
+            timeline = calendar.timeline(table.periods)
+            needed = [f"{plant}_cf" for plant in ("wind", "pv") if source.peek(plant, "capacity_mw")]
+            check_market_table(table, timeline, needed, problems, source.notes)
+            if demand and (keys := _section(source, "demand", Demand)):
+                demand = fit_demand(demand, keys, calendar, table.periods, problems, source.notes)
+            tree = None if problems else ScenarioTree.implied(table, timeline)
+    problems.raise_if_any()
+    assert config and tree
+    return BiddingStudy(
+        tree=tree,
+        market=config.market,
+        wind_mw=config.wind.capacity_mw if config.wind else 0.0,
+        pv_mw=config.pv.capacity_mw if config.pv else 0.0,
+        battery=config.battery,
+        demand=demand or DemandProfile.none(tree.timeline.periods),
+    )
+
+
+def _section(source: StudyFile, name: str, schema: type[SectionT]) -> SectionT | None:
+    """One table of the study, if it is sound. Its faults are reported with those of the whole."""
+    try:
+        return schema.model_validate(source.peek(name))
+    except ValidationError:
+        return None
+
+
+def _load_calendar(source: StudyFile) -> Calendar:
+    name = str(source.peek("market", "calendar") or DEFAULT_CALENDAR)
+    if name not in built_in_calendars():
+        source.resolve(name)
+    return load_calendar(name, source.path.parent)
+
+
+def _load_scenarios(source: StudyFile, calendar: Calendar | None) -> ScenarioTable | None:
+    if isinstance(name := source.peek("scenarios", "file"), str):
+        return read_scenarios(source.resolve(name), source.notes)
+    keys = _section(source, "scenarios", Scenarios)
+    if not (keys and keys.history and keys.day and calendar):
+        return None
+    from stochec.inputs.history import read_history
+    from stochec.scenarios.build import build_tree
+
+    history = read_history(source.resolve(keys.history))
+    built = build_tree(
+        history,
+        keys.day,
+        keys.size,
+        keys.seed,
+        calendar,
+        keys.generator,
+        day_ahead_nodes=keys.day_ahead_nodes,
+    )
+    source.notes.extend([*history.attrs.get("notes", []), *built.notes])
+    return built.table
+
+
+def describe(study: BiddingStudy) -> dict[str, str]:
+    tree, battery = study.tree, study.battery
+    sizes = [len(bundle) for bundle in study.bundles]
+    markets = ["day-ahead", *["reserve"] * study.has_reserve]
+    if study.auctions:
+        markets.append(f"{len(study.auctions)} intraday auction{'s' * (len(study.auctions) > 1)}")
+    assets = {
+        f"wind {study.wind_mw:g} MW": study.wind_mw,
+        f"PV {study.pv_mw:g} MW": study.pv_mw,
+        f"battery {battery.capacity_mwh:g} MWh, {battery.power_mw:g} MW" if battery else "": battery,
+        f"demand {study.demand.central_mwh.sum():,.1f} MWh": study.demand.max_mwh.any(),
+    }
+    return {
+        "Day": f"{study.periods} periods of {60 * study.period_h:g} minutes, in {tree.timeline.stages + 1} stages",
+        "Tree": f"{len(study.probability):,} scenarios, {tree.nodes_per_stage.sum():,} nodes",
+        "Bundles": f"{len(sizes)} day-ahead nodes of {min(sizes)} to {max(sizes)} scenarios",
+        "Markets": ", ".join(markets),
+        "Assets": "; ".join(text for text, present in assets.items() if present) or "none",
+    }

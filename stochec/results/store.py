@@ -1,0 +1,98 @@
+"""Writing and reading a folder of results: a result.json that names its `kind`, and CSV tables beside it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stochec.errors import InputError
+from stochec.files import replacing
+from stochec.inputs.tables import read_written_table, write_table
+from stochec.results.result import FORMAT, Result, from_document
+
+DOCUMENT = "result.json"
+REPORT = "report.html"
+
+
+def as_json(document: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(document), indent=2, allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def write_folder(folder: Path, document: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
+    """Write everything before replacing anything, so that a full disk leaves earlier results whole."""
+    earlier = _table_names(folder)
+    with ExitStack() as pending:
+        # Files move into place in reverse order: a result.json then vouches for its tables.
+        text = as_json({"format": FORMAT, **document, "tables": _catalogue(tables)})
+        pending.enter_context(replacing(folder / DOCUMENT)).write_text(text, encoding="utf-8")
+        for name, table in tables.items():
+            write_table(table, pending.enter_context(replacing(folder / f"{name}.csv")))
+    for stale in [REPORT, *(f"{name}.csv" for name in earlier if name not in tables)]:
+        (folder / Path(stale).name).unlink(missing_ok=True)
+
+
+def _catalogue(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    return {
+        name: {"text_columns": [column for column, dtype in table.dtypes.items() if dtype.kind in "OSUT"]}
+        for name, table in tables.items()
+    }
+
+
+def _table_names(folder: Path) -> list[str]:
+    try:
+        return list(read_document(folder).get("tables", []))
+    except InputError:
+        return []
+
+
+def read_document(folder: Path) -> dict[str, Any]:
+    path = folder / DOCUMENT
+    try:
+        document = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} is not a folder of results: it has no {DOCUMENT}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Can't read {path}: {error}") from error
+    if not isinstance(document, dict) or "format" not in document or "kind" not in document:
+        raise InputError(f"{path} was not written by stochec: it lacks `format` or `kind`")
+    if document["format"] != FORMAT:
+        raise InputError(f"{path} has format {document['format']}, which needs a newer stochec")
+    return document
+
+
+def read_tables(folder: Path, document: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+    catalogue = document.get("tables", {}).items()
+    return {
+        name: read_written_table(folder / f"{name}.csv", entry["text_columns"]) for name, entry in catalogue
+    }
+
+
+def read_result(folder: str | Path, *, tables: bool = True) -> Result:
+    """Open the folder of a finished solve."""
+    folder = Path(folder)
+    document = read_document(folder)
+    if document["kind"] != "run":
+        raise InputError(f"{folder} holds a {document['kind']}, not one run; its runs are in its subfolders")
+    try:
+        return from_document(document, read_tables(folder, document) if tables else {}, folder)
+    except KeyError as error:
+        raise InputError(f"{folder / DOCUMENT} is damaged: it lacks {error}") from None

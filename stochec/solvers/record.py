@@ -1,0 +1,81 @@
+"""What a run has achieved so far, and its form in a checkpoint."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from stochec.solvers.checkpoint import State
+from stochec.solvers.consensus import Iterate
+from stochec.solvers.decomposition import Outcome
+from stochec.solvers.matrix import Plan
+from stochec.solvers.run import Progress, Run
+
+_ITERATE_ARRAYS = ("points", "weights", "targets", "rho")
+
+
+@dataclass
+class Record:
+    """In the minimising sense, and the same on every rank, except that only the root holds the plans."""
+
+    objective: float = math.inf
+    plans: list[Plan] = field(default_factory=list)
+    bound: float = -math.inf
+    bound_weights: np.ndarray | None = None  # The weights that gave the best bound of the relaxation.
+    iterate: Iterate | None = None
+    rounds: int = 0
+    # The basis of each subproblem whose first, cold solve is finished.
+    bases: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def conclude(self, sign: int, run: Run) -> Outcome:
+        """Save, and hand over the best plan in the problem's own sense. Call it on every rank."""
+        if run.world.is_root:
+            self.save(run)
+        if math.isinf(self.objective):
+            raise run.world.on_root(run.no_plan_error)
+        bound = sign * min(self.bound, self.objective) if math.isfinite(self.bound) else None
+        return Outcome(sign * self.objective, bound, self.plans)
+
+    def save(self, run: Run) -> None:
+        state = {"objective": self.objective, "bound": self.bound, "rounds": self.rounds}
+        arrays: State = {f"basis/{index}": basis for index, basis in self.bases.items()}
+        arrays |= {
+            f"plan/{i}/{name}": values for i, plan in enumerate(self.plans) for name, values in plan.items()
+        }
+        if self.iterate:
+            arrays |= {name: getattr(self.iterate, name) for name in _ITERATE_ARRAYS}
+        if self.bound_weights is not None:
+            arrays["bound_weights"] = self.bound_weights
+        arrays["history"] = np.array([row[:-1] for row in run.history], dtype=float)
+        arrays["phases"] = np.array([row.phase for row in run.history], dtype=str)
+        run.checkpoints.save(state | arrays)
+
+    @classmethod
+    def restore(cls, run: Run) -> Record:
+        """The record in the run's checkpoint, or a new one. The saved progress goes into the run's history."""
+        state = run.checkpoints.load() if run.world.is_root else {}
+        record = cls._from(state) if "rounds" in state else cls()
+        shared = run.world.broadcast(replace(record, plans=[]))
+        if "rounds" in state and not run.history:
+            rows = zip(state["history"].tolist(), state["phases"].tolist(), strict=True)
+            run.resume([Progress._make([int(row[0]), *row[1:], phase]) for row, phase in rows])
+        return replace(shared, plans=record.plans)
+
+    @classmethod
+    def _from(cls, state: State) -> Record:
+        record = cls(float(state["objective"]), bound=float(state["bound"]), rounds=int(state["rounds"]))
+        record.bound_weights = state.get("bound_weights")
+        if "points" in state:
+            points, weights, targets, rho = (state[name] for name in _ITERATE_ARRAYS)
+            record.iterate = Iterate(points, weights, targets, rho)
+        plans: dict[int, Plan] = {}
+        for key, array in state.items():
+            kind, *place = key.split("/", 2)
+            if kind == "basis":
+                record.bases[int(place[0])] = array
+            elif kind == "plan":
+                plans.setdefault(int(place[0]), {})[place[1]] = array
+        record.plans = [plans[index] for index in sorted(plans)]
+        return record

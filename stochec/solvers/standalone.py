@@ -1,0 +1,67 @@
+"""Solving models that nothing couples, each to the run's gap, spread over the ranks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from stochec.solvers.answer import Request
+from stochec.solvers.binaries import Binaries
+from stochec.solvers.branching import IntegerSearch
+from stochec.solvers.decomposition import Submodel
+from stochec.solvers.matrix import Layout, Plan
+from stochec.solvers.program import Program
+from stochec.solvers.run import Run
+
+T = TypeVar("T")
+
+_GAP_SHARE = 0.25
+_PRIORITY_SLACK = 1e-7
+
+
+class Solved(NamedTuple):
+    """In the model's own sense."""
+
+    objective: float
+    bound: float
+    plan: Plan
+
+
+def solve_alone(name: str, part: Submodel, run: Run, first: Any = None) -> Solved | None:
+    """The best plan, or None if there is none. An expression `first` is minimised before the objective."""
+    layout = Layout(part.model)
+    matrix = layout.compile()
+    binaries = Binaries(matrix, layout.columns(part.lazy))
+    program = Program(binaries.core, run, name)
+    start = None
+    if first is not None:
+        columns, own_cost, (priority, _) = (
+            np.arange(len(matrix.cost)),
+            matrix.cost.copy(),
+            layout.linear(first),
+        )
+        program.set_costs(columns, priority)
+        start = IntegerSearch(program, binaries, Request(abs_gap=1e-6)).solve(from_relaxation=True).values
+        if start is not None:
+            least = np.array([priority @ start + _PRIORITY_SLACK])
+            program.add_rows(csr_array(priority[None]), np.array([-np.inf]), least)
+        program.set_costs(columns, own_cost)
+    scale = program.solve(Request(relax=True)).objective
+    tolerance = _GAP_SHARE * run.options.allowance(scale if math.isfinite(scale) else 0.0)
+    answer = IntegerSearch(program, binaries, Request(abs_gap=tolerance, start=start)).solve(
+        from_relaxation=True
+    )
+    if answer.status == "infeasible":
+        return None
+    if answer.values is None:
+        raise run.no_plan_error()
+    return Solved(layout.sign * answer.objective, layout.sign * answer.bound, layout.plan(answer.values))
+
+
+def solve_each(solve: Callable[[int], T], work: Sequence[float], run: Run) -> list[T]:
+    """`solve` of each index, dealt out by work, on every rank."""
+    return list(run.world.merge({index: solve(index) for index in run.world.share(work)}).values())

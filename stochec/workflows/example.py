@@ -1,0 +1,25 @@
+"""Writing a ready study, from synthetic data."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from stochec.errors import InputError
+from stochec.files import replacing
+from stochec.workflows.study import named_problem
+
+
+def write_example(name: str, folder: str | Path) -> Path:
+    """Write the example of the problem `name` into a folder, and return the path of its study."""
+    problem, folder = named_problem(name, "The example's name"), Path(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        problem.write_example(Path(scratch))
+        files = {folder / path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+    for path, content in files.items():
+        if path.exists() and not (path.is_file() and path.read_bytes() == content):
+            raise InputError(f"{path} exists already, and would be lost. Choose an empty folder.")
+    for path, content in files.items():
+        with replacing(path) as partial:
+            partial.write_bytes(content)
+    return folder / "study.toml"

@@ -1,0 +1,64 @@
+"""What a run used, and how many ranks it could have used."""
+
+from __future__ import annotations
+
+import ctypes
+import gc
+import re
+import resource
+import sys
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stochec.solvers.run import Run
+from stochec.solvers.world import balance
+
+_WORTHWHILE_EFFICIENCY = 0.7
+
+
+def reset_peak_memory() -> None:
+    """On Linux, let the next reading cover only what follows. Elsewhere it covers the whole process."""
+    gc.collect()
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")
+
+
+def peak_mb() -> float:
+    with suppress(OSError):
+        if match := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(match[1]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1024**2 if sys.platform == "darwin" else 1024
+    )
+
+
+def measure(run: Run) -> dict[str, Any]:
+    """Call it on every rank of the run."""
+    peaks, solver_s, by_subproblem = zip(
+        *run.world.allgather((peak_mb(), run.solver_seconds, run.subproblem_seconds)), strict=True
+    )
+    used: dict[str, Any] = {"peak_mb": max(peaks), "solver_seconds": list(solver_s)}
+    seconds: Counter[str] = Counter()
+    for part in by_subproblem:
+        seconds.update(part)
+    if run.options.method == "ph" and seconds:
+        ranks, speed_up = worthwhile_ranks(list(seconds.values()), max(run.elapsed_s - max(solver_s), 0.0))
+        used |= {"worthwhile_ranks": ranks, "projected_speed_up": speed_up}
+    return used
+
+
+def worthwhile_ranks(seconds: list[float], serial_s: float) -> tuple[int, float]:
+    """The most ranks that would each still be 70% used, and the speed-up over one that they project."""
+    best = 1, 1.0
+    for ranks in np.unique(np.geomspace(1, len(seconds), 64).round().astype(int)).tolist():
+        busiest_s = np.bincount(balance(seconds, ranks), seconds).max()
+        speed_up = float((serial_s + sum(seconds)) / (serial_s + busiest_s))
+        if speed_up >= _WORTHWHILE_EFFICIENCY * ranks:
+            best = ranks, speed_up
+    return best

@@ -1,0 +1,261 @@
+"""Many variants of one study, each a run in a subfolder, gathered into one table.
+
+Sweeps and batches are both series. Any number of shards can work in the same folder at once, and each
+gathers whatever is finished when it ends, so the last one leaves the whole table.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochec.errors import InputError, RunInterrupted, StochecError
+from stochec.files import write_text
+from stochec.results.folder import FolderBusy, default_name, default_parent, holding
+from stochec.results.result import Result, numbers_of
+from stochec.results.store import DOCUMENT, read_document, read_result
+from stochec.solvers.run import Run
+from stochec.solvers.signals import catching_signals
+from stochec.solvers.world import World
+from stochec.workflows.solve import Job, conclude, require_same_inputs, solve_study
+from stochec.workflows.study import Study, identity
+
+MAX_CASES = 10_000
+_FAILURE = "failure.txt"
+_COLUMNS = ("status", "objective", "bound", "gap", "wall_seconds")
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str  # Its subfolder.
+    labels: dict[str, Any]  # Its first columns in the table.
+    study: Study
+
+
+@dataclass(frozen=True)
+class Shard:
+    number: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str | None) -> Shard:
+        match = re.fullmatch(r"(\d+)/(\d+)", (text or "1/1").strip())
+        if not match or not 1 <= int(match[1]) <= int(match[2]):
+            raise InputError(f"--shard {text} must be I/N, with I from 1 to N, such as 3/31")
+        return cls(int(match[1]), int(match[2]))
+
+
+Ending = Result | StochecError
+
+
+def run_series(kind: str, cases: Sequence[Case], job: Job, shard: Shard) -> pd.DataFrame:
+    """Call it on every rank. It raises only if this shard has cases and all of them fail."""
+    job = replace(job, options=cases[0].study.complete(job.options))
+    world = job.world
+    with ExitStack() as stack, catching_signals(), world.together():
+        folder = world.on_root(lambda: _choose_folder(kind, cases[0].study, job, shard, stack))
+        mine = cases[shard.number - 1 :: shard.count]
+        endings: dict[str, Ending] = world.on_root(lambda: dict(_finished(mine, job, folder)))
+        if endings:
+            job.on_message(f"Skipping {len(endings)} finished of {len(mine)}")
+        is_cut_short = False
+        try:
+            _solve_all([case for case in mine if case.name not in endings], job, folder, endings)
+        except RunInterrupted:
+            is_cut_short = True
+        table = world.on_root(
+            lambda: _gather(kind, cases, job, folder, endings, is_held=_is_new(kind, job, shard))
+        )
+        if is_cut_short:
+            raise RunInterrupted(
+                f"Interrupted. Finished runs are kept; continue with --resume --out {folder}"
+            )
+    failures = [ending for ending in endings.values() if isinstance(ending, StochecError)]
+    if failures and len(failures) == len(mine):
+        raise failures[0]
+    return table
+
+
+def _is_new(kind: str, job: Job, shard: Shard) -> bool:
+    """A plain sweep gets a folder to itself, like a solve. Batches and shards come back to theirs."""
+    return kind == "sweep" and shard == Shard()
+
+
+def _choose_folder(kind: str, study: Study, job: Job, shard: Shard, stack: ExitStack) -> Path | None:
+    if job.destination is None:
+        return None
+    path, name = study.source.path, default_name(study.source.path, kind)
+    if _is_new(kind, job, shard):
+        folder = stack.enter_context(job.destination.claim(path, name))
+    else:
+        folder = job.destination.folder or default_parent(path) / name
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Can't write into {folder}: {error.strerror}") from error
+    if (
+        (folder / DOCUMENT).exists()
+        and not job.destination.overwrite
+        and read_document(folder)["kind"] != kind
+    ):
+        raise InputError(f"{folder} holds other results than a {kind}; choose another --out")
+    return folder
+
+
+def _stored(case: Case, job: Job, folder: Path) -> Result | None:
+    """The case's finished result. One from other inputs is an error."""
+    if not (folder / case.name / DOCUMENT).exists():
+        return None
+    result, source = read_result(folder / case.name, tables=False), case.study.source
+    for name in result.inputs.keys() - {source.path.name}:
+        source.resolve(name)
+    hashes = source.hashes() if all(path.is_file() for path in source.inputs.values()) else {}
+    require_same_inputs(result, identity(hashes, source.overrides, job.options.method, job.options.decompose))
+    return None if result.interrupted else result
+
+
+def _finished(cases: Sequence[Case], job: Job, folder: Path | None) -> list[tuple[str, Ending]]:
+    """The cases that were solved with these options, or that already meet them."""
+    if folder is None or (job.destination and job.destination.overwrite):
+        return []
+    asked = {key: getattr(job.options, key) for key in ("gap", "abs_gap", "time_limit")}
+    stored = [(case.name, _stored(case, job, folder)) for case in cases]
+    return [
+        (name, result)
+        for name, result in stored
+        if result
+        and (asked.items() <= result.options.items() or job.options.is_proven(result.objective, result.bound))
+    ]
+
+
+def _case_job(case: Case, job: Job, folder: Path | None) -> Job:
+    overwrite = bool(job.destination and job.destination.overwrite)
+    return job.into(folder and folder / case.name, resume=not overwrite, report=False)
+
+
+def _solve_all(cases: list[Case], job: Job, folder: Path | None, endings: dict[str, Ending]) -> None:
+    if not cases:
+        return
+    problem, world = cases[0].study.problem, job.world
+    if job.options.method in problem.parallel_methods or world.size == 1:
+        if problem.solve_many and len(cases) > 1:
+            _solve_sharing_work(cases, job, folder, endings)
+        for case in cases:
+            if case.name not in endings:
+                endings[case.name] = _solve_one(case, job, folder)
+        return
+    own: dict[int, Ending] = {}
+    for index in world.share([1.0] * len(cases)):
+        with suppress(RunInterrupted):
+            if not world.alarmed():
+                own[index] = _solve_one(cases[index], replace(job, world=World()), folder)
+    gathered = world.merge(own)
+    endings |= {cases[index].name: ending for index, ending in gathered.items()}
+    if len(gathered) < len(cases):
+        raise RunInterrupted("Interrupted")
+
+
+def _solve_one(case: Case, job: Job, folder: Path | None) -> Ending:
+    if any(job.world.allgather(job.world.alarmed())):
+        raise RunInterrupted("Interrupted")
+    marker = folder / case.name / _FAILURE if folder and job.world.is_root else None
+    try:
+        result = solve_study(case.study, _case_job(case, job, folder))
+    except RunInterrupted:
+        raise
+    except StochecError as error:
+        job.on_message(f"{case.name} failed: {error}")
+        if marker and not isinstance(error, FolderBusy):
+            write_text(marker, f"{error}\n")
+        return error
+    finally:
+        case.study.release()
+    if marker:
+        marker.unlink(missing_ok=True)
+    return _accept(case, result, job)
+
+
+def _accept(case: Case, result: Result, job: Job) -> Result:
+    if result.interrupted:
+        raise RunInterrupted("Interrupted")
+    job.on_message(
+        f"{case.name}: {result.objective:,.2f} EUR, {result.status}, in {result.wall_seconds:.1f} s"
+    )
+    return replace(result, tables={})
+
+
+def _solve_sharing_work(cases: list[Case], job: Job, folder: Path | None, endings: dict[str, Ending]) -> None:
+    """Let the problem reuse its work from case to case. After a failure, the rest are solved one by one."""
+    solve_many, runs = cases[0].study.problem.solve_many, []
+    assert solve_many is not None
+
+    def start_run() -> Run:
+        runs.append(Run(job.options, job.world, on_progress=job.on_progress))
+        return runs[-1]
+
+    solutions = solve_many([case.study.data for case in cases], start_run)
+    for case in cases:
+        own = _case_job(case, job, folder)
+        try:
+            with own.claim(case.study, case.name) as subfolder:
+                solution = next(solutions)
+                result = job.world.broadcast(conclude(case.study, runs[-1], solution, own, subfolder))
+        except RunInterrupted:
+            raise
+        except StochecError:
+            return
+        assert result is not None
+        endings[case.name] = _accept(case, result, job)
+
+
+def _gather(
+    kind: str, cases: Sequence[Case], job: Job, folder: Path | None, endings: dict[str, Ending], is_held: bool
+) -> pd.DataFrame:
+    with ExitStack() as stack:
+        if folder and not is_held:
+            stack.enter_context(holding(folder, wait=True))
+        table = pd.DataFrame(
+            [case.labels | _row(endings.get(case.name) or _look_up(case, job, folder)) for case in cases]
+        )
+        table["folder"] = [case.name for case in cases]
+        problem = cases[0].study.problem
+        document = {
+            "kind": kind,
+            "problem": problem.name,
+            "method": job.options.method,
+            "sense": problem.sense,
+            "objective_label": problem.objective_label,
+            "study": str(cases[0].study.source.path.resolve()),
+            "keys": list(cases[0].labels),
+        }
+        job.save(folder, document, {kind: table})
+    table.attrs["folder"] = folder
+    return table
+
+
+def _look_up(case: Case, job: Job, folder: Path | None) -> Ending | None:
+    """How another shard's case has ended, if it has."""
+    if folder is None:
+        return None
+    if (marker := folder / case.name / _FAILURE).exists():
+        return StochecError(marker.read_text(encoding="utf-8").strip())
+    with suppress(InputError):
+        return _stored(case, job, folder)
+    return None
+
+
+def _row(ending: Ending | None) -> dict[str, Any]:
+    blank = dict.fromkeys(_COLUMNS, math.nan)
+    if ending is None:
+        return blank | {"status": "pending"}
+    if isinstance(ending, StochecError):
+        return blank | {"status": "failed", "error": " ".join(str(ending).split())}
+    known = {column: getattr(ending, column) for column in _COLUMNS if getattr(ending, column) is not None}
+    return blank | known | ending.terms | numbers_of(ending.extras)

@@ -1,0 +1,176 @@
+"""Solving one study by one method, and saving the result."""
+
+from __future__ import annotations
+
+import platform
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stochec.errors import InputError, RunInterrupted
+from stochec.problems.contract import AUDIT_TOLERANCE, Solution
+from stochec.results.folder import CHECKPOINT, Destination, default_name
+from stochec.results.result import Result, to_document
+from stochec.results.store import DOCUMENT, read_result, write_folder
+from stochec.solvers.checkpoint import Checkpoints
+from stochec.solvers.options import SolveOptions, relative_gap
+from stochec.solvers.run import Progress, Run
+from stochec.solvers.signals import catching_signals
+from stochec.solvers.world import World
+from stochec.workflows import resources
+from stochec.workflows.study import Study, identity
+
+_PACKAGES = ("stochec", "pyomo", "mpi-sppy", "mpi4py", "highspy", "numpy", "pandas")
+
+
+@dataclass(frozen=True)
+class Job:
+    """How to solve, on which ranks, and whom to tell. With no destination, nothing is written."""
+
+    options: SolveOptions
+    destination: Destination | None = None
+    world: World = field(default_factory=World)
+    on_progress: Callable[[Progress], None] | None = None
+    on_message: Callable[[str], None] = lambda _: None
+
+    def into(self, folder: Path | None, **changes: bool) -> Job:
+        """The same job, writing into a folder of its own."""
+        destination = self.destination and replace(self.destination, folder=folder, **changes)
+        return replace(self, destination=destination)
+
+    @contextmanager
+    def claim(self, study: Study, name: str) -> Iterator[Path | None]:
+        """The folder, held by the root. Every rank enters, hears signals, and shares any other's error."""
+
+        def hold() -> Path | None:
+            path = study.source.path
+            return self.destination and stack.enter_context(
+                self.destination.claim(path, default_name(path, name))
+            )
+
+        with ExitStack() as stack, catching_signals(), self.world.together():
+            yield self.world.on_root(hold)
+
+    def save(self, folder: Path | None, document: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+        if folder is None:
+            return
+        write_folder(folder, document, tables)
+        if self.destination and self.destination.report:
+            from stochec.results.report import write_report
+
+            write_report(folder, document, tables)
+
+
+def solve_study(study: Study, job: Job, started: float | None = None) -> Result:
+    """Call it on every rank. All get the result, but only the root its tables."""
+    started = time.monotonic() if started is None else started
+    options, world = study.complete(job.options), job.world
+    with job.claim(study, options.method) as folder:
+        is_parallel = options.method in study.problem.parallel_methods
+        run = Run(
+            options,
+            world if is_parallel else World(),
+            folder=folder,
+            on_progress=job.on_progress,
+            started=started,
+        )
+        result = None
+        if is_parallel or world.is_root:
+            run.checkpoints = _checkpoints(study, job, options, folder)
+            run.bystanders = None if is_parallel else world
+            try:
+                solution = study.problem.solve(study.data, run)
+            except RunInterrupted as error:
+                raise RunInterrupted(f"{error}. {_resume_hint(folder)}") from None
+            result = conclude(study, run, solution, job, folder)
+        shared = world.broadcast(result and replace(result, tables={}))
+    assert shared is not None
+    return result or shared
+
+
+def export_study(study: Study, path: Path, overwrite: bool) -> None:
+    from stochec.solvers.extensive import export_model
+
+    if study.problem.whole_model is None:
+        raise InputError(f"--export: a {study.problem.name} study is not one model")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Replace it with --overwrite, or choose another name.")
+    export_model(study.problem.whole_model(study.data), path)
+
+
+def _resume_hint(folder: Path | None) -> str:
+    return f"Continue with --resume --out {folder}" if folder else "Nothing was saved"
+
+
+def _checkpoints(study: Study, job: Job, options: SolveOptions, folder: Path | None) -> Checkpoints:
+    inputs = identity(study.hashes, study.source.overrides, options.method, options.decompose)
+    if folder is None or not job.world.is_root:
+        return Checkpoints()
+    if job.destination and job.destination.resume and (folder / DOCUMENT).exists():
+        require_same_inputs(read_result(folder, tables=False), inputs)
+    return Checkpoints(folder / CHECKPOINT, inputs)
+
+
+def require_same_inputs(earlier: Result, inputs: dict[str, str]) -> None:
+    saved = identity(earlier.inputs, earlier.overrides, earlier.method, earlier.options["decompose"])
+    if changed := sorted({name for name, _ in saved.items() ^ inputs.items()}):
+        raise InputError(
+            f"Can't continue {earlier.folder}: {', '.join(changed)} changed since it was written. "
+            "Undo the change, or start afresh with --overwrite or another --out."
+        )
+
+
+def conclude(
+    study: Study, run: Run, solution: Solution | None, job: Job, folder: Path | None
+) -> Result | None:
+    """Turn the root's solution into a result, and save it. Call it on every rank of the run."""
+    used = resources.measure(run)
+    interrupted = any(run.world.allgather(run.interrupted))
+    if not run.world.is_root:
+        return None
+    assert solution is not None
+    rule, violation = max(solution.audit.items(), key=lambda item: item[1], default=("", 0.0))
+    if not (solution.breaks_limits or all(value <= AUDIT_TOLERANCE for value in solution.audit.values())):
+        raise RuntimeError(f"The plan fails its audit: {rule} is violated by {violation:g}")
+    objective, bound = float(solution.objective), None if solution.bound is None else float(solution.bound)
+    is_proven = run.options.is_proven(objective, bound)
+    interrupted = interrupted and not is_proven and run.options.method != "baseline"
+    tables = solution.tables | ({"iterations": pd.DataFrame(run.history)} if run.history else {})
+    result = Result(
+        problem=study.problem.name,
+        method=run.options.method,
+        status="violates_limits" if solution.breaks_limits else "optimal" if is_proven else "feasible",
+        sense=study.problem.sense,
+        objective=objective,
+        bound=bound,
+        gap=None if bound is None else relative_gap(objective, bound),
+        wall_seconds=run.elapsed_s,
+        ranks=run.world.size,
+        terms={name: float(value) for name, value in solution.terms.items()},
+        audit=float(violation),
+        audit_by_rule={name: float(value) for name, value in solution.audit.items()},
+        interrupted=interrupted,
+        notes=[*study.source.notes, *solution.notes, *[f"Interrupted. {_resume_hint(folder)}"] * interrupted],
+        objective_label=study.problem.objective_label,
+        description=study.problem.describe(study.data),
+        resources=used,
+        study=str(study.source.path.resolve()),
+        overrides=study.source.overrides,
+        options=asdict(run.options),
+        inputs=study.hashes,
+        versions={"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        extras=solution.extras,
+        tables=tables,
+        folder=folder,
+    )
+    inputs = {path.resolve() for path in study.source.inputs.values()}
+    if folder and (clashes := [name for name in tables if (folder / f"{name}.csv").resolve() in inputs]):
+        raise InputError(f"{folder / clashes[0]}.csv is an input of the study; choose another --out")
+    job.save(folder, to_document(result), tables)
+    return result
