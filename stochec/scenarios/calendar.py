@@ -228,8 +228,10 @@ def load_calendar(name_or_path: str | Path, relative_to: Path | None = None) -> 
         nearest = difflib.get_close_matches(name.lower(), names, n=1)
         hint = f"; did you mean {nearest[0]}?" if nearest else ""
         raise InputError(f"The calendar {name!r} is neither built in ({', '.join(names)}) nor a file{hint}")
+    if not (keys := read_toml(path)):
+        raise InputError(f"{path} is empty; a calendar states at least its period_minutes")
     problems = Problems(path)
-    calendar = parse_keys(Calendar, read_toml(path), problems)
+    calendar = parse_keys(Calendar, keys, problems)
     problems.raise_if_any()
     assert calendar is not None
     return calendar

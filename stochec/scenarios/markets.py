@@ -118,7 +118,7 @@ def describe_coverage(days: Days, columns: list[str], notes: list[str]) -> None:
     if ends:
         notes.append(
             f"The history ends well before {days.dates[-1]:%Y-%m-%d} ({', '.join(ends.values())}), "
-            "so these scenarios follow the season and not the latest days"
+            "so these scenarios can't follow the latest days"
         )
 
 

@@ -20,6 +20,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 KEY_COLUMNS = ("scenario", "probability", "period")
+REMARK_COLUMNS = ("remark", "note", "comment", "description", "label")
 MAX_SCENARIOS = 50_000
 MAX_PERIODS = 1_500
 MAX_ROWS = 2_000_000
@@ -81,11 +82,13 @@ def read_scenarios(path: str | Path, notes: list[str]) -> ScenarioTable:
         scenarios = _Rows(path.name, lambda row: path.name, labels, numbers, problems).arrange(notes)
         return replace(scenarios, row_place=None)
     table = read_table(path, expect=KEY_COLUMNS)
-    _check_shape(table, problems)
+    remarks = [column for column in table.columns if column.removesuffix("s") in REMARK_COLUMNS]
+    notes += [f"{path.name}: the column {table.spelling[column]} is ignored" for column in remarks]
+    _check_shape(table, remarks, problems)
     numbers = {
         column: table.numbers(column, problems, allow_empty=column not in KEY_COLUMNS)
         for column in table.columns
-        if column != "scenario"
+        if column not in ("scenario", *remarks)
     }
     notes += table.notes
     scenarios = _Rows(path.name, table.place, table.text("scenario"), numbers, problems).arrange(notes)
@@ -106,9 +109,9 @@ class _Places:
         return self._table.place(row)
 
 
-def _check_shape(table: Table, problems: Problems) -> None:
+def _check_shape(table: Table, remarks: list[str], problems: Problems) -> None:
     name = table.path.name
-    if table.require(KEY_COLUMNS, problems) and len(table.columns) == len(KEY_COLUMNS):
+    if table.require(KEY_COLUMNS, problems) and len(table.columns) == len(KEY_COLUMNS) + len(remarks):
         problems.add(f"{name} has no column of values besides {', '.join(KEY_COLUMNS)}")
     if len(table) > MAX_ROWS:
         problems.add(f"{name} has {len(table):,} rows, above the limit of {MAX_ROWS:,}")

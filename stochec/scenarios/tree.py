@@ -84,7 +84,7 @@ def absent_markets(columns: Collection[str], timeline: Timeline, source: str) ->
         which = "these auctions are" if len(auctions) > 1 else "this auction is"
         notes.append(f"{source} has no {', '.join(auctions)}, so {which} left out")
     if not any(column in columns for column in IMBALANCE_COLUMNS):
-        notes.append(f"{source} has no surplus_price or shortfall_price, so imbalance prices are left out")
+        notes.append(f"{source} has no surplus_price or shortfall_price, so imbalances settle at day_ahead")
     return notes
 
 

@@ -77,6 +77,7 @@ def test_quarters_can_be_revealed_by_the_hour(tmp_path, periods):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "is empty"),
         ("period_minutes = 50", "doesn't divide a day"),
         ("periods = 25", "more than a day"),
         ("reveal_minutes = 90", "whole number of periods"),

@@ -112,3 +112,12 @@ def test_simulated_years_are_seeded_and_resemble_the_history(history):
     for column in ("day_ahead", "demand_mw", "gas_price", "wind_cf", "pv_cf", "reserve"):
         assert simulated[column].mean() == pytest.approx(history[column].mean(), rel=0.05)
         assert simulated[column].std() == pytest.approx(history[column].std(), rel=0.15)
+
+
+def test_weather_that_ended_long_ago_follows_the_season():
+    season = np.cos(2 * np.pi * np.arange(1100) / 365.25)[:, None] * np.ones(24)
+    noise = random().normal(size=(2, 1100, 1))
+    prices, wind = 50 + noise[0] + 0 * season, 0.4 + 0.2 * season + 0.02 * noise[1]
+    prices[:1000] = prices[-2:] = wind[550:] = np.nan
+    fan = factor_fan(days_of(day_ahead=prices, wind_cf=wind), ["day_ahead", "wind_cf"], 500, random())
+    assert fan["wind_cf"].mean() == pytest.approx(0.6, abs=0.03)

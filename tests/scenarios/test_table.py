@@ -47,6 +47,12 @@ def test_rounded_probabilities_are_scaled_and_impossible_scenarios_dropped(read)
     assert notes[1].endswith("probability 0 are left out: c")
 
 
+def test_a_column_of_remarks_is_ignored_with_a_note(read):
+    notes = []
+    assert list(read("a,1,1,5,windy", notes, f"{HEADER},Remarks").values) == ["spot_price"]
+    assert notes == ["s.csv: the column Remarks is ignored"]
+
+
 def test_all_problems_are_reported_at_once(read):
     with pytest.raises(InputError) as raised:
         read("a,.5,1,1 a,.5,2,x a,.4,3,1 a,.5,2,1 b,-.1,1,1 b,-.1,3,1 ,.5,1,1 b,-.1,0,1")

@@ -23,6 +23,7 @@ LONG_MEMORY_DAYS = 40.0
 DRIVERS = ("day_ahead", "wind_cf", "pv_cf", "demand_mw")
 DRIVER_WEIGHT = 0.5
 WEEKLY = ("day_ahead", "demand_mw", "reserve", "reserve_up", "reserve_down")
+SEASONAL = ("wind_cf", "pv_cf", "demand_mw")
 PENALTIES = np.logspace(-3, 3, 13)
 
 
@@ -73,9 +74,11 @@ class _Series:
         self.lags = self._lagged_factors()
 
     def _trailing_mean(self, values: Floats, memory_days: float) -> Floats:
-        """For each row, a mean of the whole days known by then: the latest, or else those of its season."""
+        """For each row, a mean of the latest whole days known by then. Old weather counts by its season."""
         age = np.arange(self.rows[-1] + 1)
-        weight = np.exp(-age / memory_days) + 1e-3 * np.exp(-((season_distance(age) / 20) ** 2)) + 1e-9
+        weight = np.exp(-age / memory_days) + 1e-9
+        if self.column in SEASONAL:
+            weight += 1e-3 * np.exp(-((season_distance(age) / 20) ** 2))
         weight[: self.lead] = 1e-18
         weights = weight[(self.rows[:, None] - self.whole).clip(0)]
         return weights @ values / weights.sum(axis=1, keepdims=True)
