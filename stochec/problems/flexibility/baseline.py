@@ -11,6 +11,7 @@ from stochec.problems.flexibility.dispatch import Dispatcher
 from stochec.problems.flexibility.infeasibility import explain_infeasibility
 from stochec.problems.flexibility.model import baseline_model
 from stochec.problems.flexibility.plan import Plan
+from stochec.problems.flexibility.screen import screen
 from stochec.problems.flexibility.study import FlexibilityStudy
 from stochec.solvers.run import Run
 
@@ -26,6 +27,7 @@ class Baseline:
 
 def solve_baseline(study: FlexibilityStudy, run: Run) -> Baseline:
     """Among the cheapest plans, the one that moves the least energy, soonest, and shares trades pro rata."""
+    screen(study)
     dispatcher = Dispatcher(study, baseline_model(study), run)
     cheapest = dispatcher.solve()
     if cheapest.values is None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -65,13 +64,13 @@ class Offers:
         """Search the prices. Where exact MILPs are too slow, search the relaxation and repair its corners."""
         found: dict[float, Offer] = {}
         points: list[Point] = []
-        bases: dict[float, Any] = {}
+        bases: dict[float, np.ndarray] = {}
         program = self.dispatcher.program
 
         def solve(price: float, start: Point | None) -> Point:
             self.set_price(price)
             if start is not None and start is not points[-1]:
-                program.start_from(bases[start.price])
+                program.restore_basis(bases[start.price])
             answer = self.dispatcher.solve() if self.dispatcher.is_exact else self.dispatcher.relax()
             if not self.dispatcher.overlaps(self._values(answer)).any():
                 found[price] = self._offer(price, answer)
@@ -84,7 +83,7 @@ class Offers:
                 points.append(point)
             for point in corners(points):
                 if point.price not in found:
-                    program.start_from(bases[point.price])
+                    program.restore_basis(bases[point.price])
                     found[point.price] = self.best(point.price)
                     repaired += 1
             is_complete = True

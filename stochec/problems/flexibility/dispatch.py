@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import fields, replace
-from typing import Any
 
 import numpy as np
 
@@ -32,13 +31,6 @@ class EditableProgram(Program):
         self.matrix.rows[rows, columns] = value
         for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
             self._highs._highs.changeCoeff(row, column, value)
-
-    def basis(self) -> Any:
-        return self._highs._highs.getBasis()
-
-    def start_from(self, basis: Any) -> None:
-        if basis.valid:
-            self._highs._highs.setBasis(basis)
 
 
 class Dispatcher:
@@ -103,10 +95,11 @@ class Dispatcher:
 
     def _dive(self, answer: Answer) -> Answer:
         """Hold each overlap to its larger flow, and solve again until none is left."""
+        matrix = self.program.matrix
         try:
             while answer.values is not None:
                 charging = answer.values[self._charge] > answer.values[self._discharge]
-                overlaps = self.overlaps(answer.values)
+                overlaps = self.overlaps(answer.values) & (matrix.lower < matrix.upper)[self._charging]
                 if not overlaps.any():
                     answer.values[self._charging] = charging
                     break

@@ -7,6 +7,7 @@ from typing import Any
 from stochec.problems.contract import Problem, Solution
 from stochec.problems.flexibility.example import write_example
 from stochec.problems.flexibility.schema import FlexibilityKeys
+from stochec.problems.flexibility.screen import screen
 from stochec.problems.flexibility.study import FlexibilityStudy, describe, load
 from stochec.solvers.run import Run
 
@@ -34,5 +35,6 @@ PROBLEM = Problem(
     describe=describe,
     solve=_solve,
     write_example=write_example,
+    screen=screen,
     whole_model=_whole_model,
 )

@@ -43,8 +43,8 @@ def solve_study(study: FlexibilityStudy, run: Run) -> Solution:
         audit=audit,
         tables={**make_tables(study, baseline, offers, jumps), "falls": falls},
         extras={
-            "flexibility_min_kwh": round(min(point.quantity for point in points), 9) + 0.0,
-            "flexibility_max_kwh": round(max(point.quantity for point in points), 9) + 0.0,
+            "flexibility_min_kwh": round(min(point.quantity for point in points), 6) + 0.0,
+            "flexibility_max_kwh": round(max(point.quantity for point in points), 6) + 0.0,
             "jumps": len(jumps),
             "resolution_kwh": study.resolution_kwh,
             "prices_solved": curve.prices_solved,

@@ -19,7 +19,10 @@ def make_tables(
     return {
         "curve": _curve(baseline, offers),
         "jumps": pd.DataFrame(
-            [(round(jump.price, 6) + 0.0, jump.before.quantity, jump.after.quantity) for jump in jumps],
+            np.reshape(
+                [(jump.price, jump.before.quantity, jump.after.quantity) for jump in jumps], (-1, 3)
+            ).round(6)
+            + 0.0,
             columns=["price_eur_kwh", "before_kwh", "after_kwh"],
         ),
         "members": pd.DataFrame(
@@ -48,7 +51,7 @@ def _curve(baseline: Baseline, offers: list[Offer]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "price_eur_kwh": price,
-            "flexibility_kwh": quantity.round(9) + 0.0,
+            "flexibility_kwh": quantity.round(6) + 0.0,
             "income_eur": price * quantity,
             "bill_eur": cost - price * quantity,
             "gain_eur": baseline.bills_eur.sum() - cost + price * quantity,

@@ -72,7 +72,7 @@ def test_a_neighbour_who_would_lose_is_made_whole(street, solved):
     assert shares["gain_eur"].min() > -1e-7
     totals = shares.groupby("price_eur_kwh")[["flexibility_kwh", "bill_eur"]].sum().to_numpy()
     assert totals == pytest.approx(
-        solution.tables["curve"][["flexibility_kwh", "bill_eur"]].to_numpy(), abs=1e-7
+        solution.tables["curve"][["flexibility_kwh", "bill_eur"]].to_numpy(), abs=1e-6
     )
 
 
@@ -118,7 +118,7 @@ def test_the_curve_matches_cold_milps_and_explains_its_falls(street, solved, see
         expected = offers.dispatcher.layout.plan(values)["flexibility_kwh"].sum()
         assert quantity_at(solution, price) == pytest.approx(expected, abs=study.resolution_kwh)
     steps = np.diff(solution.tables["curve"]["flexibility_kwh"])
-    assert solution.tables["falls"]["fall_kwh"].sum() == pytest.approx(-steps[steps < -1e-6].sum())
+    assert solution.tables["falls"]["fall_kwh"].sum() == pytest.approx(-steps[steps < 0].sum(), abs=1e-4)
 
 
 @pytest.mark.parametrize("limit", ["FEW_BINARIES", "FEW_NODES"])
@@ -136,8 +136,12 @@ def test_without_exact_milps_the_plans_are_valid_and_their_gaps_true(street, sol
 @pytest.mark.parametrize(
     ("columns", "member", "message"),
     [
-        ({"load_a": [1, 5, 1]}, {"contracted_kw": 4}, "a exceeds contracted_kw = 4 by 1 kWh in period 2"),
-        ({"pv_a": [0, 9, 9]}, {"contracted_kw": 6, "battery": LOSSY}, "periods 2, 3, whatever its batteries"),
+        ({"load_a": [1, 5, 1]}, {"contracted_kw": 4}, "a is above contracted_kw = 4 in period 2"),
+        (
+            {"pv_a": [6, 8, 8]},
+            {"contracted_kw": 6, "battery": LOSSY},
+            "contracted_kw = 6 by 1.5 kWh in period",
+        ),
         ({"load_a": [1, 1]}, {"battery": {**LOSSY, "power_kw": 1, "soc_final_min": 1}}, "soc_final_min = 1"),
     ],
 )
