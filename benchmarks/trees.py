@@ -1,0 +1,149 @@
+"""How good the scenarios are, and how long a tree takes to build."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import SHARED, Figure, case, solve, stochec, timed
+from stochec.inputs.history import read_history, write_history
+from stochec.scenarios.calendar import load_calendar
+from stochec.scenarios.days import days_before_gate
+from stochec.scenarios.fan import Generator, as_day
+from stochec.scenarios.forward import construct, node_counts, stage_data
+from stochec.scenarios.markets import usable_series
+from stochec.workflows.diagnose import diagnose
+
+TITLE = "Scenarios and trees"
+METHOD = (
+    "The Spanish history of 2016 to 2018. Each held-out day of 2018 is forecast from the rows before its "
+    "own gate closure. The naive forecast is yesterday plus each day-to-day change of the last year, and "
+    "knows all of yesterday; its version at the gate knows only the morning, as the default fan does. The "
+    "tree is for 15 May 2018, and is built and solved (PH, 2 ranks, 0.25%) as whole processes, with the "
+    "community of bidding-400. scentree is installed into a temporary environment of the Python that "
+    "SCENTREE_PYTHON names. It chooses its own size, so ours is built to as many leaves from the same "
+    "scaled fan."
+)
+HISTORY = SHARED / "data" / "history" / "spain_2016_2018.csv"
+DAY = "2018-05-15"
+PEER_SECONDS = 600
+PEER_SCRIPT = """
+import sys, time
+import numpy as np
+from scentree.tree_construction.ftc import FTC
+
+given = np.load(sys.argv[1])
+widths = given["widths"].tolist()
+began = time.perf_counter()
+stages = list(range(1, len(widths) + 1))
+builder = FTC(scenarios=[given["fan"]], num_variables_per_stage=widths, stage_ids=stages)
+(tree,) = builder.generate_scenario_trees(initial_stage_id_to_cluster=1)
+np.savez(sys.argv[2], seconds=time.perf_counter() - began, paths=tree["scenario_tree_data"])
+"""
+
+
+def measure() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as name:
+        yield from held_out(Path(name))
+        yield from against_solving(Path(name))
+        yield from against_scentree(Path(name))
+
+
+def held_out(folder: Path) -> Iterator[Figure]:
+    history = folder / "history.csv"
+    write_history(read_history(HISTORY)[["day_ahead", "wind_cf", "pv_cf", "demand_mw"]], history)
+    scores = diagnose(history, simulations=1).result["scores"]
+    for column in ("day_ahead", "wind_cf"):
+        coverage = scores[column]["coverage"]
+        yield Figure(
+            f"60 days: {column} in the 10-90% band", f"{coverage:.0%}", "70-90%", 0.7 <= coverage <= 0.9
+        )
+    yield _skill("60 days", scores, has_target=True)
+    for label, options in {
+        "60 days, --published-prices": {"published_prices": True},
+        "All 365 days": {"days": 365},
+        "60 days, markov": {"generator": "markov"},
+        "60 days, normal": {"generator": "normal"},
+    }.items():
+        yield _skill(label, diagnose(history, simulations=1, **options).result["scores"], has_target=False)
+
+
+def _skill(label: str, scores: dict[str, dict[str, float]], has_target: bool) -> Figure:
+    price = scores["day_ahead"]
+    measured = (
+        f"{price['skill_over_naive']:.1%} ({price['skill_over_naive_at_gate']:.1%} at the gate); "
+        f"CRPS {price['crps']:.2f} EUR/MWh, {price['coverage']:.0%} in the band"
+    )
+    target = ("20%", price["skill_over_naive"] >= 0.2) if has_target else ()
+    return Figure(f"{label}: day-ahead CRPS below the naive forecast's", measured, *target)
+
+
+def tree_study(folder: Path, *options: object, history: Path = HISTORY) -> tuple[Path, float]:
+    """The community of bidding-400 on a new tree, and the seconds that `stochec tree` took."""
+    folder.mkdir()
+    for name in ("study.toml", "demand.csv"):
+        (folder / name).write_bytes(case("bidding-400").with_name(name).read_bytes())
+    process, seconds = stochec("tree", history, "--day", DAY, "--out", folder / "scenarios.csv", *options)
+    if process.returncode:
+        raise RuntimeError(process.stderr)
+    return folder / "study.toml", seconds
+
+
+def against_solving(folder: Path) -> Iterator[Figure]:
+    study, build_s = tree_study(folder / "400", "--scenarios", 400, "--fan-size", 4000)
+    solve_s = solve(study, "--gap", 0.0025, ranks=2)["process_seconds"]
+    measured = f"{build_s:.1f} s to build, {solve_s:.1f} s to solve"
+    yield Figure("400 scenarios from a fan of 4,000", measured, "built sooner than solved", build_s < solve_s)
+
+
+def against_scentree(folder: Path, fan_size: int = 4000) -> Iterator[Figure]:
+    calendar = load_calendar("iberia-2023")
+    timeline = calendar.timeline(24)
+    days = usable_series(days_before_gate(read_history(HISTORY), as_day(DAY), calendar, []), [])
+    fan = Generator().fan(days, [column for column in timeline.columns if column in days.values], fan_size, 0)
+    stages = [data for data in stage_data(fan, timeline) if data.size]
+    points = np.hstack(stages)
+    np.savez(folder / "fan.npz", fan=points, widths=[data.shape[1] for data in stages])
+    if failure := _run_scentree(folder):
+        yield Figure("Against scentree", f"not measured: {failure}")
+        return
+    peer = np.load(folder / "peer.npz")
+    leaves, peer_s = len(np.unique(peer["paths"], axis=0)), float(peer["seconds"])
+    peer_distance = np.sqrt(((points - peer["paths"]) ** 2).mean() / points.var(axis=0).mean())
+    ours, seconds = timed(lambda: construct(stages, node_counts(stages, leaves, None)))
+    what = f"Against scentree at {leaves:,} leaves"
+    yield Figure(f"{what}: time", f"{seconds:.1f} s against {peer_s:.1f} s", "sooner", seconds < peer_s)
+    measured = f"{ours.distance:.3f} against {peer_distance:.3f}"
+    yield Figure(
+        f"{what}: distance from the fan", measured, "no farther", bool(ours.distance <= peer_distance)
+    )
+
+
+def _run_scentree(folder: Path) -> str | None:
+    """Why the peer gave no tree, if it didn't."""
+    python = folder / "peer" / "bin" / "python"
+    steps = {
+        "its environment could not be made": [
+            os.environ.get("SCENTREE_PYTHON", sys.executable),
+            *("-m", "venv", folder / "peer"),
+        ],
+        "it did not install (it needs Python 3.12 or later)": [python, "-m", "pip", "install", "scentree"],
+        "it gave no tree": [python, "-c", PEER_SCRIPT, folder / "fan.npz", folder / "peer.npz"],
+    }
+    for failure, command in steps.items():
+        try:
+            process = subprocess.run(
+                command, capture_output=True, text=True, timeout=PEER_SECONDS, check=False
+            )
+        except subprocess.TimeoutExpired:
+            return f"{failure} within {PEER_SECONDS} s"
+        if process.returncode:
+            print(process.stderr, file=sys.stderr)
+            return failure
+    return None
