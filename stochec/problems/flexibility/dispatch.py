@@ -19,6 +19,17 @@ from stochec.solvers.run import Run
 FEW_BINARIES = 100
 FEW_NODES = 100
 _NEGLIGIBLE_KWH = 1e-7
+# The dive has already given a good plan, and on a small MILP these take most of the time.
+_SMALL_MILP = dict.fromkeys(
+    (
+        "mip_allow_restart",
+        "mip_heuristic_run_feasibility_jump",
+        "mip_heuristic_run_rens",
+        "mip_heuristic_run_rins",
+        "mip_heuristic_run_root_reduced_cost",
+    ),
+    False,
+)
 
 
 class Stopped(Exception):
@@ -69,7 +80,7 @@ class Dispatcher:
         asked = self.program.run.options
         if self.accuracy is not asked:
             answer = self.program.solve(
-                Request(start=dived.values, highs_options={"mip_max_nodes": FEW_NODES})
+                Request(start=dived.values, highs_options={**_SMALL_MILP, "mip_max_nodes": FEW_NODES})
             )
             if answer.status != "stopped":
                 return self._polish(answer)
