@@ -1,20 +1,102 @@
-"""Writing the page."""
+"""Choosing the page for a folder's kind of results, and writing it as HTML."""
 
 from __future__ import annotations
 
+import json
+import math
 from html import escape
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import jinja2
+import numpy as np
 
-from stochec.files import write_text
-from stochec.results.store import REPORT, as_json
+from stochec.errors import InputError
+from stochec.files import replacing
+from stochec.results.report.parts import Chart, Document, Page, Tables
+from stochec.results.store import DOCUMENT, REPORT, as_json
+
+_HERE = Path(__file__).parent
+_KINDS = ("run", "comparison", "sweep", "batch", "evaluation", "diagnostics")
+_LIBRARY_SLOT = b"<script id=plotly>"
+_SIGNIFICANT_DIGITS = 6
 
 
-def write_report(folder: Path, document: dict[str, Any], tables: dict[str, pd.DataFrame]) -> Path:
-    body = "".join(table.head(20).to_html() for table in tables.values())
-    write_text(
-        folder / REPORT, f"<!doctype html><meta charset=utf-8><pre>{escape(as_json(document))}</pre>{body}"
-    )
+def write_report(folder: Path, document: Document, tables: Tables) -> Path:
+    """Write folder/report.html. Comparisons and sweeps also read the runs in the subfolders."""
+    if document["kind"] not in _KINDS:
+        raise InputError(f"{folder / DOCUMENT}: this stochec has no report for a {document['kind']!r}")
+    module = import_module(f"{__package__}.{document['kind']}")
+    try:
+        # Through JSON, so that a report is the same whether written by a solve or later.
+        html = _render(module.page(folder, json.loads(as_json(document)), tables))
+    except (LookupError, TypeError, ValueError) as error:
+        # Only a document that was read back lists its tables. With any other, the fault is ours.
+        if "tables" not in document:
+            raise
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"The results in {folder} were changed after they were written: {cause}") from error
+    before, slot, after = html.encode(errors="replace").partition(_LIBRARY_SLOT)
+    with replacing(folder / REPORT) as partial, partial.open("wb") as file:
+        file.writelines([before, slot, _plotly_library(), after])
     return folder / REPORT
+
+
+def _plotly_library() -> bytes:
+    package = find_spec("plotly")
+    assert package is not None and package.origin is not None
+    return (Path(package.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+
+
+def _render(page: Page) -> str:
+    sections = [section for section in page.sections if section.charts or section.listings]
+    specs = [_spec(chart) for section in sections for chart in section.charts]
+    template, style, script = (
+        (_HERE / f"page.{suffix}").read_text(encoding="utf-8") for suffix in ("html", "css", "js")
+    )
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string(template).render(
+        page=page,
+        notes=dict.fromkeys(page.notes),
+        sections=sections,
+        specs=json.dumps(_inert(specs), separators=(",", ":"), allow_nan=False),
+        style=style,
+        script=script,
+    )
+
+
+def _spec(chart: Chart) -> dict[str, Any]:
+    views = [
+        {"data": traces, "yTitle": chart.y_title if isinstance(chart.y_title, str) else chart.y_title[name]}
+        for name, traces in chart.views.items()
+    ]
+    return {"views": views, "x": chart.x, "xTitle": chart.x_title, "layout": chart.layout}
+
+
+def _inert(value: Any) -> Any:
+    """A figure as JSON values, with no "<" left in it.
+
+    Plotly reads tags in any string, and decodes entities. So escaping them all keeps text from turning into
+    markup in a chart, and from ending the script element that holds the figures.
+    """
+    if isinstance(value, str):
+        return escape(value, quote=False)
+    if isinstance(value, dict):
+        return {key: _inert(entry) for key, entry in value.items() if entry is not None}
+    if isinstance(value, list | tuple):
+        return [_inert(entry) for entry in value]
+    if hasattr(value, "dtype"):
+        array = np.asarray(value)
+        return _rounded(array) if array.dtype.kind == "f" else _inert(array.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _rounded(array: np.ndarray) -> Any:
+    is_finite = np.isfinite(array)
+    size = np.abs(array).max(where=is_finite, initial=1e-3)
+    rounded = array.round(max(2, _SIGNIFICANT_DIGITS - math.ceil(math.log10(size)))) + 0.0
+    return (
+        rounded if is_finite.all() else np.where(is_finite, rounded.astype(object), np.array(None))
+    ).tolist()

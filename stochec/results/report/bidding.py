@@ -1,0 +1,204 @@
+"""The figures of a bidding run."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from stochec.results.report import traces as draw
+from stochec.results.report.parts import Chart, Document, Fact, Section, Tables, Trace
+from stochec.results.report.summaries import Grid, across, evenly, quantiles, selection
+from stochec.results.report.traces import BLUE, CLOSEST, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
+from stochec.results.report.wording import amount, count
+
+MARKETS = ("day_ahead", "reserve", "intraday", "surplus", "shortfall", "demand_shift")
+_CURVE_COLOURS = {"buying": BLUE, "selling": RED, "combined": GREEN, "none": GREY}
+_MAX_CURVE_POINTS = 120
+_MAX_LEAVES = 120
+
+
+def facts(document: Document, tables: Tables) -> list[Fact]:
+    bids, welfare = tables["bids"], tables["welfare"]
+    low, high = quantiles(total_eur(welfare), welfare["probability"].to_numpy(), [0.1, 0.9])
+    expected_mwh = bids["probability"].to_numpy() * bids["quantity_mwh"].to_numpy()
+    kinds = dict(zip(bids["period"].tolist(), bids["curve"].tolist(), strict=True))
+    tally = {kind: list(kinds.values()).count(kind) for kind in ("buying", "selling", "combined")}
+    return [
+        Fact(
+            "Welfare, 10th to 90th percentile",
+            f"{low:,.0f} to {high:,.0f} EUR",
+            count(len(welfare), "scenario"),
+        ),
+        Fact(
+            "Expected day-ahead sales",
+            amount(expected_mwh.clip(min=0).sum(), "MWh"),
+            f"and purchases of {amount(-expected_mwh.clip(max=0).sum(), 'MWh')}",
+        ),
+        Fact("Bid curves", str(sum(tally.values())), ", ".join(f"{n} {kind}" for kind, n in tally.items())),
+    ]
+
+
+def sections(folder: Path, document: Document, tables: Tables) -> list[Section]:
+    schedule, welfare = Grid(tables["schedule"], "scenario"), tables["welfare"]
+    mean = {"Mean": document["objective"]}
+    welfare_charts = [
+        draw.waterfall("Expected welfare by market", document["terms"], "max"),
+        draw.distribution(
+            "Welfare over the scenarios", "Welfare (EUR)", total_eur(welfare), welfare["probability"], mean
+        ),
+    ]
+    return [
+        Section("Day-ahead bids", [_curve(tables["bids"]), _all_curves(tables["bids"])]),
+        Section("Welfare", welfare_charts),
+        Section("The day", [one_day(schedule, tables), *_fans(schedule)]),
+        Section("Scenario tree", _tree(tables["tree"])),
+    ]
+
+
+def total_eur(welfare: pd.DataFrame) -> np.ndarray:
+    return np.sum([welfare[market].to_numpy(float) for market in MARKETS], axis=0)
+
+
+def _curve(bids: pd.DataFrame) -> Chart:
+    period, price, quantity = (bids[name].to_numpy() for name in ("period", "price_eur_mwh", "quantity_mwh"))
+    kinds, order = bids["curve"].to_numpy(), np.lexsort((price, period))
+    curves = np.split(order, np.flatnonzero(np.diff(period[order])) + 1)
+    views = {}
+    for rows in curves:
+        kind, shown = kinds[rows[0]], rows[evenly(len(rows), _MAX_CURVE_POINTS)]
+        name = f"{period[rows[0]]}: {'no bid' if kind == 'none' else kind}"
+        views[name] = _steps(price[shown], quantity[shown], _CURVE_COLOURS[kind])
+    thinned = selection(_MAX_CURVE_POINTS, max(map(len, curves)), "points of a curve", "bids")
+    return Chart(
+        "One period's curve",
+        "Quantity (MWh): buying below 0, selling above",
+        "Price (EUR/MWh)",
+        views,
+        f"A point for each day-ahead price in the tree, and what is matched between them. {thinned}",
+        menu="Period",
+        first_view=int(np.argmax([len(np.unique(quantity[rows].round(2))) for rows in curves])),
+        layout=CLOSEST | {"showlegend": False},
+    )
+
+
+def _steps(price: np.ndarray, quantity: np.ndarray, colour: str) -> list[Trace]:
+    """Between two points, the sale of the lower one is matched, and the purchase of the higher."""
+    between = quantity[:-1].clip(min=0) + quantity[1:].clip(max=0)
+    x = np.append(np.column_stack([quantity[:-1], between, between]), quantity[-1])
+    y = np.append(np.column_stack([price[:-1], price[:-1], price[1:]]), price[-1])
+    return [
+        draw.line("Matched", y, colour, x) | {"hoverinfo": "skip"},
+        draw.points("Bid", price, colour, quantity, size=8),
+    ]
+
+
+def _all_curves(bids: pd.DataFrame) -> Chart:
+    grid = Grid(bids, "node")
+    quantity = grid["quantity_mwh"]
+    least, most = quantity.min(axis=0), quantity.max(axis=0)
+    kinds = bids.drop_duplicates("period").sort_values("period")["curve"].to_numpy()
+    ranges = [
+        draw.bars(kind.capitalize(), (most - least)[own], colour, grid.periods[own])
+        | {"base": least[own], "width": 0.75, "opacity": 0.8}
+        for kind, colour in _CURVE_COLOURS.items()
+        if kind != "none" and (own := kinds == kind).any()
+    ]
+    expected = draw.points(
+        "Expected", (grid["probability"] * quantity).sum(axis=0), INK, grid.periods, size=5
+    )
+    return Chart(
+        "All periods",
+        "Period",
+        "Quantity (MWh)",
+        [*ranges, expected],
+        "Each bar spans a curve's quantities, from its lowest price to its highest.",
+        layout={"barmode": "overlay"},
+    )
+
+
+def one_day(schedule: Grid, tables: Tables) -> Chart:
+    """Where each period's energy comes from and goes to. The bars above and below zero are equal."""
+    welfare_eur, names = total_eur(tables["welfare"]), tables["welfare"]["scenario"].tolist()
+    auctions = [column for column in tables["schedule"] if column.startswith("intraday_")]
+    day_ahead, imbalance = schedule["day_ahead_mwh"], schedule["shortfall_mwh"] - schedule["surplus_mwh"]
+    flows = {
+        "Wind": schedule["wind_mwh"],
+        "PV": schedule["pv_mwh"],
+        "Demand": -schedule["demand_mwh"],
+        "Day-ahead": -day_ahead,
+        "Intraday": -sum((schedule[column] for column in auctions), np.zeros_like(day_ahead)),
+        "Imbalance": imbalance,
+    }
+    # The tables hold the battery's power but not the period's length. The balance gives its energy.
+    flows["Battery"] = -np.sum(list(flows.values()), axis=0).round(5)
+    rows = {name: row for row, name in enumerate(schedule.names)}
+    views = {
+        f"{names[index]} ({amount(welfare_eur[index], 'EUR')})": draw.stack(
+            {name: values[rows[names[index]]] for name, values in flows.items()},
+            (SKY, ORANGE, GREY, BLUE, PINK, INK, GREEN),
+        )
+        for index in across(welfare_eur)
+    }
+    shown = selection(len(views), len(names), "scenarios, from the worst to the best", "schedule")
+    return Chart(
+        "One scenario's energy balance",
+        "Period",
+        "Energy (MWh)",
+        views,
+        f"Above zero: generated, bought, discharged or short. Below: used, sold, charged or spare. {shown}",
+        x=schedule.periods,
+        menu="Scenario",
+        first_view=len(views) // 2,
+        is_wide=True,
+    )
+
+
+def _fans(schedule: Grid) -> list[Chart]:
+    probability = schedule["probability"][:, 0]
+    subjects = [
+        ("PV generation", "pv_mwh", "Energy (MWh)", ORANGE),
+        ("Wind generation", "wind_mwh", "Energy (MWh)", SKY),
+        ("Demand", "demand_mwh", "Energy (MWh)", PINK),
+        ("Battery charge", "stored_mwh", "Stored at the period's end (MWh)", GREEN),
+        ("Day-ahead price", "day_ahead_price_eur_mwh", "Price (EUR/MWh)", BLUE),
+    ]
+    charts = [
+        Chart(title, "Period", y_title, draw.fan(values, probability, colour), x=schedule.periods)
+        for title, column, y_title, colour in subjects
+        if (values := schedule[column]).any()
+    ]
+    offers = {
+        "Upward": probability @ schedule["reserve_up_mw"],
+        "Downward": -probability @ schedule["reserve_down_mw"],
+    }
+    if reserve := draw.stack(offers):
+        charts.append(Chart("Expected reserve offered", "Period", "Power (MW)", reserve, x=schedule.periods))
+    return charts
+
+
+def _tree(tree: pd.DataFrame) -> list[Chart]:
+    nodes = tree.filter(like="stage_").to_numpy()
+    stages = np.arange(nodes.shape[1])
+    leaves = nodes[np.lexsort(nodes.T[::-1])][evenly(len(nodes), _MAX_LEAVES)]
+    height = np.empty(leaves.shape)
+    for stage in stages:
+        _, node = np.unique(leaves[:, stage], return_inverse=True)
+        height[:, stage] = (np.bincount(node, np.arange(len(leaves))) / np.bincount(node))[node]
+    # A path starts at the last node that it shares with the one before, so that no edge is drawn twice.
+    starts = np.append(0, (leaves[1:] == leaves[:-1]).sum(axis=1) - 1)
+    x = np.concatenate([np.append(stages[start:], np.nan) for start in starts])
+    y = np.concatenate([np.append(path[start:], np.nan) for path, start in zip(height, starts, strict=True)])
+    return [
+        Chart(
+            "Branches",
+            "Stage",
+            "",
+            [draw.line("Tree", y, BLUE, x, width=1) | {"hoverinfo": "skip"}],
+            "Stage 1 reveals the day-ahead prices. "
+            + selection(len(leaves), len(nodes), "scenarios", "tree"),
+            layout={"yaxis": {"visible": False}, "xaxis": {"zeroline": False}},
+        ),
+        Chart("Nodes by stage", "Stage", "Nodes", [draw.bars("Nodes", nodes.max(axis=0), BLUE, stages)]),
+    ]

@@ -1,0 +1,132 @@
+"""The page that sets the methods side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from stochec.results.report.parts import Chart, Document, Fact, Listing, Page, Section, Tables
+from stochec.results.report.run import progress_chart, progress_traces
+from stochec.results.report.subfolders import Subrun, open_subrun
+from stochec.results.report.traces import BLUE, GREY, NAMES_ON_X, PALETTE, bars, line, points
+from stochec.results.report.wording import amount, cell, words
+from stochec.results.store import REPORT
+
+_VALUES = {
+    "vss": ("Value of the stochastic solution", "over planning on the forecast"),
+    "evpi": ("Value of perfect information", "over the stochastic optimum"),
+}
+_PLANS = {
+    "forecast_plan": "Forecast's plan",
+    "stochastic": "Stochastic optimum",
+    "wait_and_see": "Perfect information",
+}
+
+
+def page(folder: Path, document: Document, tables: Tables) -> Page:
+    table, notes = tables["comparison"], list(document["notes"])
+    solved = table[table["objective"].notna()]
+    runs = {name: run for name in solved["method"] if (run := open_subrun(folder, name, "iterations", notes))}
+    notes += [note for run in runs.values() for note in run.document["notes"]]
+    values = document["information_value"]
+    listing = Listing.of("Results", table[[name for name in table if "." not in name]], "comparison")
+    return Page(
+        title=f"{words(document['problem'])}: the methods compared",
+        status="; ".join(f"{row.method}: {cell('status', row.status)}" for row in table.itertuples()),
+        is_sound=bool((table.loc[table["method"] != "baseline", "status"] == "optimal").all()),
+        facts=[*_answers(document, solved), *_information_facts(values)],
+        notes=notes,
+        sections=[
+            Section("Methods", [_race(document, solved, runs), *_by_method(solved, runs)], (listing,)),
+            Section("What information is worth", _information(document) if values else []),
+        ],
+        details={"Study": document["study"]},
+        links={f"Report of {name}": f"{name}/{REPORT}" for name in runs if (folder / name / REPORT).exists()},
+    )
+
+
+def _answers(document: Document, solved: pd.DataFrame) -> list[Fact]:
+    sign = 1 if document["sense"] == "max" else -1
+    allowed = solved[solved["status"] != "violates_limits"]
+    if allowed.empty:
+        return [Fact(document["objective_label"], "No plan", "that keeps the study's limits")]
+    best = allowed.iloc[(sign * allowed["objective"]).argmax()]
+    facts = [Fact(document["objective_label"], amount(best["objective"], "EUR"), f"by {best['method']}")]
+    for baseline in solved[solved["method"] == "baseline"].itertuples():
+        detail = f"which gives {amount(baseline.objective, 'EUR')}"
+        detail += " and violates limits" * (baseline.status == "violates_limits")
+        gain_eur = sign * (best["objective"] - baseline.objective)
+        facts.append(Fact("Gain on the baseline", amount(gain_eur, "EUR"), detail))
+    return facts
+
+
+def _information_facts(values: Document) -> list[Fact]:
+    facts = {
+        key: Fact(name, _interval(values[key]), detail) for key, (name, detail) in _VALUES.items() if values
+    }
+    if values and "forecast_plan" not in values:
+        facts["vss"] = facts["vss"]._replace(value="Infinite", detail="the forecast's plan is infeasible")
+    return list(facts.values())
+
+
+def _interval(ends: Sequence[float | None]) -> str:
+    low, high = ends
+    if high is None:
+        return "Unknown" if low is None else f"At least {amount(low, 'EUR')}"
+    return f"{amount(low)} to {amount(high, 'EUR')}"
+
+
+def _colours(solved: pd.DataFrame) -> dict[str, str]:
+    """The last method is the one that `solve` would use, and gets the first colour."""
+    return dict(zip(solved["method"].iloc[::-1], PALETTE, strict=False)) | {"baseline": GREY}
+
+
+def _race(document: Document, solved: pd.DataFrame, runs: dict[str, Subrun]) -> Chart:
+    traces, colours = [], _colours(solved)
+    end_s = max([*solved["wall_seconds"], *(r.table["seconds"].max() for r in runs.values() if len(r.table))])
+    for row in solved.itertuples():
+        if row.method == "baseline":
+            traces.append(line("baseline", [row.objective] * 2, GREY, [0, end_s], dash="dot"))
+        elif row.method in runs and len(runs[row.method].table):
+            traces += progress_traces(row.method, runs[row.method].table, colours[row.method])
+        else:
+            traces.append(points(row.method, [row.objective], colours[row.method], [row.wall_seconds]))
+    return replace(progress_chart(document, traces), is_wide=True)
+
+
+def _by_method(solved: pd.DataFrame, runs: dict[str, Subrun]) -> list[Chart]:
+    colours = _colours(solved)
+    terms = [
+        bars(
+            method,
+            list(run.document["terms"].values()),
+            colours[method],
+            list(map(words, run.document["terms"])),
+        )
+        for method, run in runs.items()
+    ]
+    seconds = [bars("Time", solved["wall_seconds"], [colours[m] for m in solved["method"]], solved["method"])]
+    charts = [Chart("Time to finish", "Method", "Time (s)", seconds, layout=NAMES_ON_X)]
+    if terms:
+        charts.insert(
+            0, Chart("The objective's parts", "", "EUR", terms, layout=NAMES_ON_X | {"barmode": "group"})
+        )
+    return charts
+
+
+def _information(document: Document) -> list[Chart]:
+    values = document["information_value"]
+    known = {name: values[key] for key, name in _PLANS.items() if None not in values.get(key, [None])}
+    if not known:
+        return []
+    trace = points("", [(low + high) / 2 for low, high in known.values()], BLUE, list(known), size=7) | {
+        "error_y": {"array": [(high - low) / 2 for low, high in known.values()], "width": 14, "color": BLUE},
+        "text": [_interval(ends) for ends in known.values()],
+        "hoverinfo": "text",
+    }
+    y_title = f"{document['objective_label']} (EUR)"
+    caption = "Each value lies within its whiskers, between a plan and a proven bound."
+    return [Chart("From a forecast to foresight", "", y_title, [trace], caption, layout=NAMES_ON_X)]

@@ -1,0 +1,92 @@
+"""The page of one solve: the answer and its status, the problem's own figures, and the solver's progress."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+
+from stochec.errors import InputError
+from stochec.results.report.parts import Chart, Document, Fact, Page, Section, Tables, Trace
+from stochec.results.report.summaries import MAX_TIMES, evenly
+from stochec.results.report.traces import BLUE, CLOSEST, dotted, line
+from stochec.results.report.wording import amount, count, words
+
+_PROBLEMS = ("bidding", "arbitrage", "storage", "flexibility", "incentives")
+
+
+def page(folder: Path, document: Document, tables: Tables) -> Page:
+    problem = document["problem"]
+    if problem not in _PROBLEMS:
+        raise InputError(f"{folder}: this stochec has no report for the problem {problem!r}")
+    module = import_module(f"{__package__}.{problem}")
+    bound = (
+        "No bound is proven"
+        if document["bound"] is None
+        else f"Proven bound {amount(document['bound'], 'EUR')}"
+    )
+    answer = Fact(document["objective_label"], amount(document["objective"], "EUR"), bound)
+    return Page(
+        title=f"{words(problem)} run",
+        status=_status(document),
+        is_sound=document["status"] == "optimal",
+        facts=[answer, *module.facts(document, tables)],
+        notes=document["notes"],
+        sections=[*module.sections(folder, document, tables), _progress(document, tables)],
+        details=_details(document),
+    )
+
+
+def _status(document: Document) -> str:
+    if document["status"] == "violates_limits":
+        return "This plan violates the study's limits"
+    gap = "" if document["gap"] is None else f"proven within {document['gap']:.3%} of the best"
+    if document["status"] == "optimal":
+        return f"Optimal: {gap}"
+    state = "Interrupted, with a feasible plan" if document["interrupted"] else "Feasible"
+    return f"{state}: {gap}, short of the gap asked for" if gap else f"{state}, not proven optimal"
+
+
+def progress_traces(method: str, iterations: pd.DataFrame, colour: str) -> list[Trace]:
+    rows = iterations.iloc[evenly(len(iterations), MAX_TIMES)]
+    return [
+        dotted(f"{method}: best plan", rows["incumbent"], colour, rows["seconds"], shape="hv"),
+        line(f"{method}: bound", rows["bound"], colour, rows["seconds"], shape="hv", dash="dash")
+        | {"mode": "lines+markers", "marker": {"symbol": "circle-open", "size": 6}},
+    ]
+
+
+def progress_chart(document: Document, traces: list[Trace]) -> Chart:
+    return Chart(
+        "Best plan and proven bound",
+        "Time (s)",
+        f"{document['objective_label']} (EUR)",
+        traces,
+        "The optimum lies between a plan and a bound. Drag to zoom in.",
+        layout=CLOSEST | {"xaxis": {"rangemode": "tozero"}},
+    )
+
+
+def _progress(document: Document, tables: Tables) -> Section:
+    if len(tables.get("iterations", ())) < 2:
+        return Section("Solving", [])
+    traces = progress_traces(document["method"], tables["iterations"], BLUE)
+    return Section("Solving", [progress_chart(document, traces)])
+
+
+def _details(document: Document) -> dict[str, str]:
+    def listed(values: dict[str, object], link: str) -> str:
+        return ", ".join(f"{name}{link}{value}" for name, value in values.items() if value is not None)
+
+    details = {
+        "Study": document["study"],
+        "Overrides": listed(document["overrides"], " = "),
+        **document["description"],
+        "Solved": f"in {document['wall_seconds']:,.1f} s on {count(document['ranks'], 'rank')}",
+        "Options": listed(document["options"], " = "),
+        "Audit": "" if document["audit"] is None else f"largest violation {document['audit']:.1e}",
+        "Inputs": listed({name: digest[:12] for name, digest in document["inputs"].items()}, " "),
+        "Versions": listed(document["versions"], " "),
+    }
+    return {name: text for name, text in details.items() if text}

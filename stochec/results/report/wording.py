@@ -1,0 +1,72 @@
+"""Numbers and column names as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any
+
+_UNITS = {
+    "eur_mwh": "EUR/MWh",
+    "eur_kwh": "EUR/kWh",
+    "m3_h": "m³/h",
+    "eur": "EUR",
+    "mwh": "MWh",
+    "kwh": "kWh",
+    "mw": "MW",
+    "kw": "kW",
+    "mb": "MB",
+    "percent": "%",
+}
+_WITH_UNIT = re.compile(rf"(.+?)_({'|'.join(_UNITS)})")
+# The objective, its terms and some extras are in EUR without saying so in their names.
+_MONEY = re.compile(
+    r"objective|bound|cvar|value_at_risk|(\w+_)?(cost|incentive)(_\w+)?|day_ahead|reserve|intraday|surplus"
+    r"|shortfall|demand_shift|futures|spot|tariff|risk_premium|purchases|sales|supply|wear|grid_tariff"
+)
+_SPELLINGS = {
+    "day ahead": "day-ahead",
+    "self consumption": "self-consumption",
+    "self sufficiency": "self-sufficiency",
+    "self balanced": "self-balanced",
+    "wall seconds": "time (s)",
+    "std": "standard deviation",
+    "pv": "PV",
+    "cvar": "CVaR",
+    "crps": "CRPS",
+}
+_MISSPELT = re.compile(rf"\b({'|'.join(_SPELLINGS)})\b")
+MISSING = "\N{EN DASH}"
+
+
+def words(name: str) -> str:
+    text = _MISSPELT.sub(lambda match: _SPELLINGS[match[0]], name.replace("_", " "))
+    return text[:1].upper() + text[1:]
+
+
+def label(column: str) -> str:
+    """A column's name with its unit. Dotted names are study keys or hold a member's name, and stay as is."""
+    last = column.rpartition(".")[2]
+    if match := _WITH_UNIT.fullmatch(column):
+        return column if "." in column else f"{words(match[1])} ({_UNITS[match[2]]})"
+    is_money = _MONEY.fullmatch(last) and not _WITH_UNIT.fullmatch(last)
+    return (column if "." in column else words(column)) + (" (EUR)" if is_money else "")
+
+
+def amount(value: float | None, unit: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    decimals = 0 if abs(value) >= 1e5 else 4 if 5e-5 <= abs(value) < 1 else 2
+    return f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".rstrip()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def cell(column: str, value: Any) -> str:
+    if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
+        return MISSING
+    if not isinstance(value, float):
+        return str(value).replace("_", " ") if column == "status" else str(value)
+    return f"{value:.3%}" if column == "gap" else amount(value)
