@@ -42,8 +42,9 @@ def ten_times(folder: Path, scenarios: int = 400, nodes: int = 20) -> Iterator[F
     large = solve(study, "--gap", GAP, "--time-limit", 20 * small["process_seconds"], ranks=2)
     yield Figure(f"{10 * scenarios:,} scenarios, ph", f"{_describe(large)}; built in {build_s:.0f} s")
     proven = small["status"] == large["status"] == "optimal"
-    for what, key, most in (("time", "process_seconds", 15), ("memory", "peak_mb", 10)):
-        ratio = large[key] / small[key]
+    slower = large["process_seconds"] / small["process_seconds"]
+    larger = large["resources"]["peak_mb"] / small["resources"]["peak_mb"]
+    for what, ratio, most in (("time", slower, 15), ("memory of a rank", larger, 10)):
         yield Figure(
             f"Ten times the scenarios: {what}",
             f"{ratio:.1f} times",
@@ -83,5 +84,5 @@ def _cut_into_quarters(study: Path) -> None:
 
 def _describe(result: dict[str, Any]) -> str:
     gap = "no bound" if result["gap"] is None else f"gap {result['gap']:.2%}"
-    cost = f"{result['process_seconds']:.0f} s, {result['peak_mb']:,.0f} MB"
+    cost = f"{result['process_seconds']:.0f} s, {result['resources']['peak_mb']:,.0f} MB"
     return f"{result['objective']:,.0f} EUR, {gap}, {cost}"
