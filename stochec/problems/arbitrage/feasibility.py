@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from stochec.problems.arbitrage.own_lp import OwnLp
 from stochec.problems.arbitrage.study import Study
 from stochec.problems.arbitrage.subproblems import scenario_model
 from stochec.scenarios.table import list_briefly
-from stochec.solvers.answer import Request
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
 
@@ -32,18 +32,18 @@ def check_limits(study: Study) -> None:
 
 def explain_spot_conflict(study: Study, run: Run) -> InfeasibleError:
     """For a study that the solver found infeasible, though `check_limits` passed. It runs on one rank."""
-    give_up_s = run.elapsed_s + _PATIENCE_S
+    run = Run(replace(run.options, time_limit=_PATIENCE_S))
     needs: list[tuple[float, str]] = []
     allows: list[tuple[float, str]] = []
     for scenario in np.flatnonzero(study.spot_limit_can_bind()).tolist():
-        probe = _SpotProbe(study, scenario, run, give_up_s)
+        probe = _SpotProbe(study, scenario, run)
         if conflict := probe.conflict():
             return _infeasible([conflict])
         needs += probe.extreme_futures(1)
         allows += probe.extreme_futures(-1)
         if needs and allows and max(needs)[0] > min(allows)[0] + _TOLERANCE_KWH:
             return _infeasible([_futures_conflict(*max(needs), *min(allows))])
-        if run.elapsed_s > give_up_s or run.must_stop:
+        if run.must_stop:
             break
     periods = np.flatnonzero(np.isfinite(study.spot_max_kwh)) + 1
     return _infeasible(
@@ -84,7 +84,7 @@ def _evident_spot_conflicts(study: Study) -> list[str]:
             ),
             (allows_kwh < least_kwh - _TOLERANCE_KWH, "must sell more than market.spot_max_kwh"),
         )
-        for scenario in np.flatnonzero(is_over.any(axis=1))
+        for scenario in np.flatnonzero(is_over.any(axis=1)).tolist()
     ]
     if conflicts or needs_kwh.max() <= allows_kwh.min() + _TOLERANCE_KWH:
         return conflicts
@@ -96,8 +96,8 @@ def _evident_spot_conflicts(study: Study) -> list[str]:
 class _SpotProbe:
     """One scenario, with a spot limit that may be exceeded."""
 
-    def __init__(self, study: Study, scenario: int, run: Run, give_up_s: float) -> None:
-        self.study, self.scenario, self.run, self.give_up_s = study, scenario, run, give_up_s
+    def __init__(self, study: Study, scenario: int, run: Run) -> None:
+        self.study, self.scenario, self.run = study, scenario, run
         self.model = model = scenario_model(study, scenario)
         model.excess_kwh = Var(model.periods, within=NonNegativeReals)
         model.spot_limit = ConstraintList()
@@ -128,7 +128,7 @@ class _SpotProbe:
     def _minimise(self, aim: Any) -> dict[str, np.ndarray] | None:
         self.model.aim.set_value(aim)
         program, layout = Program.of(self.model, self.run)
-        answer = program.solve(Request(time_limit_s=self.give_up_s - self.run.elapsed_s))
+        answer = program.solve()
         return (
             layout.plan(answer.values) if answer.status == "optimal" and answer.values is not None else None
         )

@@ -112,6 +112,15 @@ def difference(a: float, b: float) -> float:
     return 0.0 if math.isclose(a, b, rel_tol=10.0**-_DIGITS) else a - b
 
 
+def distinct(prices: Sequence[float], lowest: float, highest: float) -> list[float]:
+    """Those within the range, in their order, without ties."""
+    kept: list[float] = []
+    for price in prices:
+        if lowest <= price <= highest and all(difference(price, other) for other in kept):
+            kept.append(price)
+    return kept
+
+
 def draw_range_kwh(stores: Sequence[Store]) -> tuple[float, float]:
     """The least and the most that these stores can draw in one period."""
     delivered_kwh = sum(store.discharge_efficiency * store.rate_kwh for store in stores)

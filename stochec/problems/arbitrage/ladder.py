@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core import Binary, NonNegativeReals, Set, UnitInterval, Var
+from pyomo.core import Binary, ConstraintList, NonNegativeReals, Set, UnitInterval, Var
 
-from stochec.problems.arbitrage.followers import Follower, Prices, Series, difference
+from stochec.problems.arbitrage.followers import Follower, Prices, Series, difference, distinct
 from stochec.problems.arbitrage.response import flow_kwh
 
 MAX_RUNGS = 12
@@ -40,11 +40,12 @@ def break_even_ladder(followers: Sequence[Follower], prices: Prices) -> Ladder:
         anchors = [prices.tariff_max, 0.0]
         anchors += [price * tank.charge_efficiency for tank in tanks for price in hydrogen_prices]
         anchors += [hydrogen_prices[0] / tank.discharge_efficiency for tank in tanks]
-        anchors = _distinct(anchors, prices.tariff_max)
+        anchors += [price * tank.charge_efficiency for tank in tanks for price in prices.hydrogen]
+        anchors = distinct(anchors, 0.0, prices.tariff_max)
         steps = [
             anchor * store.round_trip**way for store in shifting for way in (1, -1) for anchor in anchors
         ]
-        ladders.append(_distinct(anchors + steps, prices.tariff_max))
+        ladders.append(distinct(anchors + steps, 0.0, prices.tariff_max))
     is_exact = (
         len(shifting) <= 1
         and not any(follower.is_limited for follower in followers)
@@ -55,29 +56,28 @@ def break_even_ladder(followers: Sequence[Follower], prices: Prices) -> Ladder:
 
 
 def mixed_ladder(followers: Sequence[Follower], prices: Prices) -> Ladder:
-    """Every tariff, as a mix of zero, the cap, and those at which a flow becomes sure to earn or lose."""
-    ladders = [[prices.tariff_max, 0.0] for _ in prices.periods]
+    """Every tariff, as a mix of zero, the cap, and those at which a flow becomes sure to earn or lose.
+
+    Further rungs only tighten the relaxation. All periods get those at which an electrolyser breaks even.
+    """
+    needed: list[list[float]] = [[] for _ in prices.periods]
+    useful = []
     for follower in followers:
         for store in follower.stores:
-            for rungs, worths in zip(ladders, follower.content_worth_range(store, prices), strict=True):
+            for rungs, worths in zip(needed, follower.content_worth_range(store, prices), strict=True):
                 rungs += [worth * store.charge_efficiency for worth in worths]
                 rungs += [worth / store.discharge_efficiency for worth in worths]
-    distinct = tuple(tuple(sorted(_distinct(rungs, prices.tariff_max))) for rungs in ladders)
-    return Ladder(distinct, is_exact=True, is_mixed=True)
+            useful += [price * store.charge_efficiency for price in prices.hydrogen if store.sells]
+    useful = sorted(distinct(useful, 0.0, prices.tariff_max))
+    shared = [prices.tariff_max, 0.0, *useful[:: len(useful) // MAX_RUNGS + 1]]
+    ladders = (distinct(shared + rungs, 0.0, prices.tariff_max) for rungs in needed)
+    return Ladder(tuple(tuple(sorted(rungs)) for rungs in ladders), is_exact=True, is_mixed=True)
 
 
 def exact_ladder(followers: Sequence[Follower], prices: Prices) -> Ladder:
     """The quickest ladder that loses nothing."""
     ladder = break_even_ladder(followers, prices)
     return ladder if ladder.is_exact else mixed_ladder(followers, prices)
-
-
-def _distinct(tariffs: list[float], tariff_max: float) -> list[float]:
-    kept: list[float] = []
-    for tariff in tariffs:
-        if tariff <= tariff_max and all(difference(tariff, other) for other in kept):
-            kept.append(tariff)
-    return kept
 
 
 def add_rung_choice(model: Any, ladder: Ladder) -> None:
@@ -125,11 +125,25 @@ def add_payment_by_rung(block: Any, follower: Follower, ladder: Ladder, rung_wei
     def parts_make_flow(b: Any, flow: str, s: int, t: int) -> Any:
         return flow_kwh(b, flow, s, t) == sum(b.part_kwh[flow, s, t, k] for k in parts[flow, s, t])
 
-    @block.Expression(block.periods)
-    def payment_eur(b: Any, t: int) -> Any:
+    @block.Expression(rung_weight.index_set())
+    def draw_on_rung_kwh(b: Any, t: int, k: int) -> Any:
         return sum(
-            at_meter * ladder.rungs[t][k] * b.part_kwh[flow, s, t, k]
+            at_meter * b.part_kwh[flow, s, t, k]
             for s, store in enumerate(follower.stores)
             for flow, at_meter in (("charge", 1), ("discharge", -store.discharge_efficiency))
-            for k in parts[flow, s, t]
+            if k in parts[flow, s, t]
         )
+
+    @block.Expression(block.periods)
+    def payment_eur(b: Any, t: int) -> Any:
+        return sum(rung * b.draw_on_rung_kwh[t, k] for k, rung in enumerate(ladder.rungs[t]))
+
+
+def add_trade_limits_by_rung(block: Any, follower: Follower, rung_weight: Any) -> None:
+    """A cut: least draw * weight <= the draw on a rung <= most draw * weight."""
+    block.trade_limits_on_rung = rows = ConstraintList()
+    for (t, k), weight in rung_weight.items():
+        if t in block.import_limited:
+            rows.add(block.draw_on_rung_kwh[t, k] <= follower.most_draw_kwh[t] * weight)
+        if t in block.export_limited:
+            rows.add(block.draw_on_rung_kwh[t, k] >= follower.least_draw_kwh[t] * weight)

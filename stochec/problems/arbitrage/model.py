@@ -11,7 +11,13 @@ from pyomo.core import Block, ConcreteModel, Set, Var
 from stochec.problems.arbitrage import complementarity, response
 from stochec.problems.arbitrage.dispatch import Dispatch
 from stochec.problems.arbitrage.followers import FLOWS, KINDS, Follower, Prices
-from stochec.problems.arbitrage.ladder import Ladder, add_payment_by_rung, add_rung_choice
+from stochec.problems.arbitrage.ladder import (
+    Ladder,
+    add_payment_by_rung,
+    add_rung_choice,
+    add_trade_limits_by_rung,
+)
+from stochec.problems.arbitrage.layers import add_layered_rents
 from stochec.problems.arbitrage.study import Study
 from stochec.solvers.matrix import Plan
 
@@ -27,8 +33,10 @@ def tariff_model(name: str, followers: Sequence[Follower], prices: Prices, ladde
         response.add_operation(block, follower, prices)
         response.add_shadow_prices(block, follower, prices, model.tariff)
         add_payment_by_rung(block, follower, ladder, model.rung_weight)
+        add_trade_limits_by_rung(block, follower, model.rung_weight)
         response.add_content_value(block)
         response.add_strong_duality(block, follower, prices)
+        add_layered_rents(block, follower, prices, ladder, model.rung_weight)
         if ladder.is_mixed:  # The payment is then only enclosed, and these make it exact.
             complementarity.add_flow_complementarity(block)
             complementarity.add_exclusive_directions(block)

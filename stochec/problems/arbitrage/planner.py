@@ -29,9 +29,11 @@ from stochec.problems.arbitrage.tariffs import CLOSED_EUR
 from stochec.problems.contract import AUDIT_TOLERANCE, Solution
 from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.decomposition import Outcome
-from stochec.solvers.extensive import no_plan_error, solve_extensive
+from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.hedging import hedge
 from stochec.solvers.run import Progress, Run
+
+_CLOCK_SKEW_S = 2.0  # How much sooner another rank may reach the time limit.
 
 
 class Proposal(NamedTuple):
@@ -84,7 +86,7 @@ class Planner:
             solver.prove()
         if run.agree_to_stop():
             if math.isinf(findings.objective_eur(study)):
-                raise no_plan_error(run)
+                raise run.no_plan_error()
         elif _spot_limit_matters(study, findings, run):
             return _hedge_milps(study, findings, run)
         elif is_new and not study.spot_limit_can_bind().any():
@@ -167,8 +169,9 @@ def _hedge(
     inner = replace(run, checkpoints=checkpoints, history=[], on_progress=relay, solver_seconds=0.0)
     try:
         outcome = hedge(decompose(study, solved_eur), inner)
-    except (NoSolutionError, RunInterrupted):
-        if math.isinf(known_eur) or not run.must_stop:
+    except (NoSolutionError, RunInterrupted) as error:
+        was_stopped = isinstance(error, RunInterrupted) or run.remaining_s < _CLOCK_SKEW_S
+        if math.isinf(known_eur) or not was_stopped:
             raise
         return None
     finally:

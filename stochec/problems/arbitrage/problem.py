@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from stochec.problems.arbitrage.example import write_example
 from stochec.problems.arbitrage.schema import ArbitrageKeys
 from stochec.problems.arbitrage.study import KWH_PER_MWH, Study, load_study
-from stochec.problems.contract import Problem, Solution
+from stochec.problems.contract import Foresight, Problem, Solution
 
 if TYPE_CHECKING:
     from stochec.solvers.run import Run
@@ -33,7 +33,7 @@ def describe(study: Study) -> dict[str, str]:
     }
 
 
-def solve_many(studies: Sequence[Study], start_run: Callable[[], Run]) -> Iterator[Solution | None]:
+def solve_many(studies: Iterable[Study], start_run: Callable[[], Run]) -> Iterator[Solution | None]:
     from stochec.problems.arbitrage.baseline import solve_baseline
     from stochec.problems.arbitrage.planner import Planner
 
@@ -54,6 +54,12 @@ def whole_model(study: Study) -> Any:
     return extensive_model(decompose(study, {}))
 
 
+def value_of_information(study: Study, run: Run) -> Foresight:
+    from stochec.problems.arbitrage import foresight
+
+    return foresight.value_of_information(study, run)
+
+
 PROBLEM = Problem(
     name="arbitrage",
     sense="min",
@@ -68,4 +74,5 @@ PROBLEM = Problem(
     parallel_methods=("ph",),
     whole_model=whole_model,
     solve_many=solve_many,
+    value_of_information=value_of_information,
 )

@@ -92,11 +92,7 @@ def load_study(file: StudyFile) -> Study:
     if isinstance(name := file.peek("scenarios", "file"), str):
         with problems.collecting():
             table = read_scenarios(file.resolve(name), file.notes)
-    entries = file.peek("prosumers")
-    names = (
-        [entry.get("name") for entry in entries if isinstance(entry, dict)] if type(entries) is list else []
-    )
-    names = [name for name in names if isinstance(name, str) and name]
+    names = _prosumer_names(file)
     _check_names(names, problems)
     if table is not None and names:
         _check_columns(table, names, file)
@@ -107,10 +103,19 @@ def load_study(file: StudyFile) -> Study:
     return _assemble(keys, table)
 
 
+def _prosumer_names(file: StudyFile) -> list[str]:
+    """Unchecked, so that the table's columns can be checked even when other keys are wrong."""
+    entries = file.peek("prosumers")
+    tables = [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
+    return [table["name"] for table in tables if isinstance(table.get("name"), str) and table["name"]]
+
+
 def _check_names(names: list[str], problems: Problems) -> None:
     for name, count in Counter(map(normalise, names)).items():
         if count > 1:
-            problems.add(f"{count} prosumers are named {name!r}; names must differ by more than case")
+            problems.add(
+                f"{count} prosumers are named {name!r}; names must differ by more than case and spacing"
+            )
 
 
 def _check_columns(table: ScenarioTable, names: list[str], file: StudyFile) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -64,16 +64,7 @@ class _Milp:
             raise self.program.failure("it found no response to any tariff, though one exists")
         return answer
 
-    @contextmanager
-    def restoring_bounds(self) -> Iterator[None]:
-        matrix = self.program.matrix
-        lower, upper = matrix.lower.copy(), matrix.upper.copy()
-        try:
-            yield
-        finally:
-            self.program.set_bounds(np.arange(len(lower)), lower, upper)
-
-    def keep_rungs_nearest(self, tariffs: list[list[float]]) -> None:
+    def near(self, tariffs: list[list[float]]) -> AbstractContextManager[None]:
         """Forbid all rungs but the nearest to each of a period's `tariffs`."""
         kept = {
             (t, int(np.abs(np.array(rungs) - tariff).argmin()))
@@ -81,19 +72,18 @@ class _Milp:
             for tariff in tariffs[t]
         }
         others = [weight for rung, weight in self.model.rung_weight.items() if rung not in kept]
-        self.program.set_bounds(self.layout.columns(others), 0, 0)
+        return self.program.within(self.layout.columns(others), 0, 0)
 
     def dive(self) -> Answer:
         """Round the relaxation, one period at a time, to the rung with the largest fractional weight."""
         columns = self.layout.columns(self.model.rung_weight.values())
-        relaxed = self.solve(Request(relax=True))
-        with self.restoring_bounds():
-            while relaxed.values is not None:
+        with ExitStack() as fixings:
+            while (relaxed := self.solve(Request(relax=True))).values is not None:
                 weights = relaxed.values[columns]
                 if (weights > _WHOLE).sum() == self.study.periods:
                     break
-                self.program.set_bounds(columns[np.where(weights > _WHOLE, 0, weights).argmax()], 1, 1)
-                relaxed = self.solve(Request(relax=True))
+                heaviest = columns[np.where(weights > _WHOLE, 0, weights).argmax()]
+                fixings.enter_context(self.program.within(heaviest, 1, 1))
         return relaxed
 
     def complete(self, dispatch: Dispatch) -> np.ndarray | None:
@@ -102,8 +92,7 @@ class _Milp:
         write_dispatch(plan, self.study, self.scenario, dispatch)
         values = self.layout.values(plan)
         known = np.flatnonzero(~np.isnan(values))
-        with self.restoring_bounds():
-            self.program.set_bounds(known, values[known], values[known])
+        with self.program.within(known, values[known], values[known]):
             return self.program.solve(Request(abs_gap=math.inf, highs_options=_NO_HEURISTICS)).values
 
     def finding(self, values: np.ndarray, bound: float) -> Finding:
@@ -139,8 +128,7 @@ class TariffSearch:
                 used[t].append(exact.ladder.rungs[t][k])
         followers, _ = self.study.followers(scenario)
         milp = self._milp(followers, break_even_ladder(followers, self.study.prices)).turn_to(scenario)
-        with milp.restoring_bounds():
-            milp.keep_rungs_nearest(used)
+        with milp.near(used):
             yield milp, bound_eur
 
     def first(self, scenario: int) -> Finding | None:

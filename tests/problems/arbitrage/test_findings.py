@@ -18,7 +18,7 @@ from stochec.solvers.run import Run
 from stochec.solvers.signals import catching_signals
 from tests.problems.arbitrage.studies import random_study, solved
 
-HARD = {"seed": 2, "scenarios": 5, "periods": 4, "hydrogen": 0.11}
+HARD = {"seed": 1, "scenarios": 5, "periods": 4, "hydrogen": 0.11}
 ROOT = Path(__file__).parents[3]
 
 
@@ -92,4 +92,4 @@ def test_two_ranks_give_the_same_answers():
     output = subprocess.run([*launch, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=200)
     assert output.returncode == 0, output.stderr
     expected = [solved(random_study(**keys)).objective for keys in cases]
-    assert json.loads(output.stdout) == pytest.approx(expected, abs=1e-4)
+    assert json.loads(output.stdout.splitlines()[-1]) == pytest.approx(expected, abs=1e-4)

@@ -47,6 +47,7 @@ def test_scenarios_that_the_spot_limit_cannot_reach_are_solved_once():
     study = random_study(
         4, scenarios=4, stores=[(BATTERY,), (TANK,)], futures_range_kwh=(0, 6), spot_max_kwh=22
     )
+    study = replace(study, futures_price=0.1)
     study.load_kwh[0] += 8.0
     assert study.spot_limit_can_bind().tolist() == [True, False, False, False]
     solution = solved(study)

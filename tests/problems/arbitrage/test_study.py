@@ -55,7 +55,7 @@ def test_faults_in_the_keys_and_in_the_table_come_together(tmp_path):
         "2 prosumers are named",
         "s.csv, line 3: spot_price is empty",
         "= -2 is negative",
-        "did you mean pv_casa nova?",
+        "did you mean pv_casa_nova?",
     ):
         assert part in str(error.value)
 
