@@ -27,7 +27,8 @@ METHOD = (
     "extensive form, with a big-M pair for each complementarity condition. Its primal big-Ms are the "
     "variables' own ranges, and its dual big-M is ten times the highest price. HiGHS gets as long for it as "
     "the whole PH run took, not counting the time to build it. On these studies the break-even ladder is "
-    "provably exact. The last row is a study where it is not, so that the proof needs complementarity."
+    "provably exact, and starting Python is a large part of the time, which no second rank shortens. "
+    "The last rows are a study where it is not exact, so that the proof needs complementarity."
 )
 
 GAP = 0.001
@@ -125,14 +126,19 @@ def measure() -> Iterator[Figure]:
     yield _peer(winter, ours)
     yield from _scaling(winter, ours)
     yield _sweep(winter)
+    yield from _inexact_ladder(winter)
+
+
+def _inexact_ladder(path: Path) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        cheap = _first_scenarios(winter, 20, Path(folder))
-        cheap.write_text(cheap.read_text().replace("= 180.0", "= 110.0"))
-        result = solve(cheap, "--gap", GAP, "--time-limit", 120, ranks=2)
-    yield Figure(
-        "20 winter scenarios with hydrogen at 110 EUR/MWh: proven gap and time",
-        f"{result['gap']:.3%}, {result['process_seconds']:.1f} s",
-    )
+        study = _first_scenarios(path, 40, Path(folder))
+        study.write_text(study.read_text().replace("= 180.0", "= 110.0"))
+        alone, ours = (solve(study, "--gap", GAP, "--time-limit", 150, ranks=ranks) for ranks in (1, 2))
+    what = "40 winter scenarios with hydrogen at 110 EUR/MWh"
+    yield Figure(f"{what}: proven gap and time", f"{ours['gap']:.3%}, {ours['process_seconds']:.1f} s")
+    if alone["status"] == ours["status"] == "optimal":
+        speed_up = alone["process_seconds"] / ours["process_seconds"]
+        yield Figure(f"{what}: speed-up of 2 ranks over 1", f"{speed_up:.2f} times")
 
 
 def _first_good_plan(ours: dict[str, Any]) -> Figure:

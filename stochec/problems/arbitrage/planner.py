@@ -54,7 +54,7 @@ class Planner:
     def solve(self, study: Study, run: Run) -> Solution | None:
         check_limits(study)
         try:
-            proposal = self._by_hedging(study, run) if run.options.method == "ph" else solve_whole(study, run)
+            proposal = solve_whole(study, run) if run.options.method == "ef" else self._by_hedging(study, run)
         except InfeasibleError as error:
             raise explain_spot_conflict(study, run) from error
         key = _second_stage_key(study, proposal.dispatch.tariff)

@@ -18,7 +18,7 @@ from stochec.solvers.run import Run
 from stochec.solvers.signals import catching_signals
 from tests.problems.arbitrage.studies import random_study, solved
 
-HARD = {"seed": 1, "scenarios": 5, "periods": 4, "hydrogen": 0.11}
+HARD = {"seed": 3, "scenarios": 5, "periods": 4, "hydrogen": 0.11}
 ROOT = Path(__file__).parents[3]
 
 
@@ -43,12 +43,8 @@ def test_a_signal_leaves_an_audited_plan_and_a_bound_and_resuming_finishes(tmp_p
 
 
 def test_scenarios_finished_before_a_signal_are_not_solved_again(tmp_path, monkeypatch):
-    study, path, calls, first = (
-        random_study(1, scenarios=5),
-        tmp_path / "checkpoint.npz",
-        [],
-        TariffSearch.first,
-    )
+    study, path = random_study(1, scenarios=5), tmp_path / "checkpoint.npz"
+    calls, first = [], TariffSearch.first
 
     def signalling_first(search, scenario):
         calls.append(scenario)
@@ -92,4 +88,4 @@ def test_two_ranks_give_the_same_answers():
     output = subprocess.run([*launch, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=200)
     assert output.returncode == 0, output.stderr
     expected = [solved(random_study(**keys)).objective for keys in cases]
-    assert json.loads(output.stdout.splitlines()[-1]) == pytest.approx(expected, abs=1e-4)
+    assert json.loads(output.stdout) == pytest.approx(expected, abs=1e-4)
