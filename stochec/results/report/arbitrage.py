@@ -127,7 +127,7 @@ def _expected_days(
             "Electrolyser": -day["hydrogen_charge_kwh"],
         }
         # The schedule's discharges are before losses. The balance gives what is delivered.
-        flows["Discharge and fuel cell"] = -np.sum(list(flows.values()), axis=0).round(6)
+        flows["Discharge"] = -np.sum(list(flows.values()), axis=0).round(6)
         levels = [
             draw.line(f"{kind.capitalize()} level", day[f"{kind}_content_kwh"], colour, dash="dot")
             for kind, colour in (("battery", INK), ("hydrogen", RED))

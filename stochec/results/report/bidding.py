@@ -78,7 +78,7 @@ def _curve(bids: pd.DataFrame) -> Chart:
         views,
         f"A point for each day-ahead price in the tree, and what is matched between them. {thinned}",
         menu="Period",
-        first_view=int(np.argmax([len(np.unique(quantity[rows].round(2))) for rows in curves])),
+        first_view=int(np.argmax([np.ptp(quantity[rows]) for rows in curves])),
         layout=CLOSEST | {"showlegend": False},
     )
 
@@ -99,22 +99,20 @@ def _all_curves(bids: pd.DataFrame) -> Chart:
     quantity = grid["quantity_mwh"]
     least, most = quantity.min(axis=0), quantity.max(axis=0)
     kinds = bids.drop_duplicates("period").sort_values("period")["curve"].to_numpy()
-    ranges = [
-        draw.bars(kind.capitalize(), (most - least)[own], colour, grid.periods[own])
-        | {"base": least[own], "width": 0.75, "opacity": 0.8}
+    expected = (grid["probability"] * quantity).sum(axis=0)
+    traces = [
+        draw.bars(kind.capitalize(), expected[own], colour, grid.periods[own])
+        | {"width": 0.8, "error_y": draw.whiskers((expected - least)[own], (most - expected)[own], INK, 2)}
         for kind, colour in _CURVE_COLOURS.items()
         if kind != "none" and (own := kinds == kind).any()
     ]
-    expected = draw.points(
-        "Expected", (grid["probability"] * quantity).sum(axis=0), INK, grid.periods, size=5
-    )
     return Chart(
         "All periods",
         "Period",
-        "Quantity (MWh)",
-        [*ranges, expected],
-        "Each bar spans a curve's quantities, from its lowest price to its highest.",
-        layout={"barmode": "overlay"},
+        "Quantity sold (MWh)",
+        traces or [draw.line("No bid", expected, GREY, grid.periods)],
+        "The expected quantity, with whiskers to the ends of the curve.",
+        layout={"showlegend": True},
     )
 
 

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from stochec.results.report.parts import Chart, Document, Fact, Listing, Page, Section, Tables
 from stochec.results.report.run import progress_chart, progress_traces
 from stochec.results.report.subfolders import Subrun, open_subrun
-from stochec.results.report.traces import BLUE, GREY, NAMES_ON_X, PALETTE, bars, line, points
-from stochec.results.report.wording import amount, cell, words
+from stochec.results.report.traces import BLUE, GREY, NAMES_ON_X, PALETTE, bars, line, points, whiskers
+from stochec.results.report.wording import amount, state, words
 from stochec.results.store import REPORT
 
 _VALUES = {
@@ -35,7 +36,7 @@ def page(folder: Path, document: Document, tables: Tables) -> Page:
     listing = Listing.of("Results", table[[name for name in table if "." not in name]], "comparison")
     return Page(
         title=f"{words(document['problem'])}: the methods compared",
-        status="; ".join(f"{row.method}: {cell('status', row.status)}" for row in table.itertuples()),
+        status="; ".join(f"{row.method}: {state(row.status)}" for row in table.itertuples()),
         is_sound=bool((table.loc[table["method"] != "baseline", "status"] == "optimal").all()),
         facts=[*_answers(document, solved), *_information_facts(values)],
         notes=notes,
@@ -94,7 +95,11 @@ def _race(document: Document, solved: pd.DataFrame, runs: dict[str, Subrun]) -> 
             traces += progress_traces(row.method, runs[row.method].table, colours[row.method])
         else:
             traces.append(points(row.method, [row.objective], colours[row.method], [row.wall_seconds]))
-    return replace(progress_chart(document, traces), is_wide=True)
+    chart = replace(progress_chart(document, traces), is_wide=True)
+    optimised = [trace for trace in traces if trace["name"] != "baseline"]
+    if not 0 < len(optimised) < len(traces):
+        return chart
+    return replace(chart, traces={"All methods": traces, "Without the baseline": optimised}, menu="Show")
 
 
 def _by_method(solved: pd.DataFrame, runs: dict[str, Subrun]) -> list[Chart]:
@@ -122,8 +127,9 @@ def _information(document: Document) -> list[Chart]:
     known = {name: values[key] for key, name in _PLANS.items() if None not in values.get(key, [None])}
     if not known:
         return []
-    trace = points("", [(low + high) / 2 for low, high in known.values()], BLUE, list(known), size=7) | {
-        "error_y": {"array": [(high - low) / 2 for low, high in known.values()], "width": 14, "color": BLUE},
+    low, high = np.array(list(known.values())).T
+    trace = points("", (low + high) / 2, BLUE, list(known), size=7) | {
+        "error_y": whiskers((high - low) / 2, (high - low) / 2, BLUE, 14),
         "text": [_interval(ends) for ends in known.values()],
         "hoverinfo": "text",
     }

@@ -26,7 +26,7 @@ def page(folder: Path, document: Document, tables: Tables) -> Page:
         Fact(
             "Day-ahead CRPS saved",
             _percent(prices["skill_over_naive_at_gate"]),
-            f"on the naive forecast at gate closure; {_percent(prices['skill_over_naive'])} on yesterday's",
+            f"on a naive forecast, or {_percent(prices['skill_over_naive'])} if that knows all of yesterday",
         ),
         Fact(
             "Tails that pass Kupiec's test", f"{tails['accepted'].sum()} of {len(tails)}", "in Markov years"

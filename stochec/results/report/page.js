@@ -9,6 +9,7 @@ const CONFIG = {
 function axis(title, own) {
   return {
     title: { text: title, standoff: 8 },
+    tickfont: { size: 11 },
     automargin: true,
     gridcolor: "#edf0f3",
     zerolinecolor: "#b6bfc9",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from stochec.results.report.wording import cell, label
+from stochec.results.report.wording import cells, label
 
 Document = dict[str, Any]
 Tables = dict[str, pd.DataFrame]
@@ -65,7 +65,7 @@ class Listing:
                 f" This is {len(shown):,} of {len(table):,} rows and {shown.shape[1]} of "
                 f"{table.shape[1]:,} columns; {name}.csv has them all."
             )
-        columns = [[cell(column, value) for value in shown[column].tolist()] for column in shown]
+        columns = [cells(column, shown[column].tolist()) for column in shown]
         rows = [list(row) for row in zip(*columns, strict=True)]
         is_number = [dtype.kind in "fi" for dtype in shown.dtypes]
         return cls(title, [label(column) for column in shown], rows, is_number, caption.strip())

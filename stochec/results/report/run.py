@@ -28,7 +28,7 @@ def page(folder: Path, document: Document, tables: Tables) -> Page:
     )
     answer = Fact(document["objective_label"], amount(document["objective"], "EUR"), bound)
     return Page(
-        title=f"{words(problem)} run",
+        title=f"{words(problem)}, solved by {document['method']}",
         status=_status(document),
         is_sound=document["status"] == "optimal",
         facts=[answer, *module.facts(document, tables)],
@@ -41,11 +41,11 @@ def page(folder: Path, document: Document, tables: Tables) -> Page:
 def _status(document: Document) -> str:
     if document["status"] == "violates_limits":
         return "This plan violates the study's limits"
-    gap = "" if document["gap"] is None else f"proven within {document['gap']:.3%} of the best"
+    gap = "" if document["gap"] is None else f"a proven gap of {document['gap']:.3%}"
     if document["status"] == "optimal":
-        return f"Optimal: {gap}"
-    state = "Interrupted, with a feasible plan" if document["interrupted"] else "Feasible"
-    return f"{state}: {gap}, short of the gap asked for" if gap else f"{state}, not proven optimal"
+        return f"Optimal, with {gap}"
+    state = "Interrupted but feasible" if document["interrupted"] else "Feasible"
+    return f"{state}, with {gap}: more than was asked for" if gap else f"{state}, not proven optimal"
 
 
 def progress_traces(method: str, iterations: pd.DataFrame, colour: str) -> list[Trace]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from stochec.results.report.parts import Document, Fact, Listing, Page, Section
-from stochec.results.report.wording import cell, count, label, words
+from stochec.results.report.wording import count, label, state, words
 
 _MAX_FAILURES = 5
 
@@ -30,7 +30,7 @@ def series_page(
     return Page(
         title=f"{words(document['problem'])} {kind}",
         status=f"{count(len(table), 'case')}: "
-        + ", ".join(f"{number:,} {cell('status', status)}" for status, number in tally.items()),
+        + ", ".join(f"{number:,} {state(status)}" for status, number in tally.items()),
         is_sound=list(tally.index) == ["optimal"],
         facts=[*facts, Fact("Cases with a result", f"{len(done):,} of {len(table):,}", effort)],
         notes=notes,

@@ -4,14 +4,29 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from stochec.results.report.parts import Chart, Document, Fact, Listing, Section, Tables
-from stochec.results.report.summaries import MAX_TIMES, Clock, Grid, largest, selection
-from stochec.results.report.traces import BLUE, GREEN, GREY, NAMES_ON_X, ORANGE, RED, bars, line, waterfall
+from stochec.results.report.parts import Chart, Document, Fact, Listing, Section, Tables, Trace
+from stochec.results.report.summaries import MAX_TIMES, Clock, Grid, evenly, largest, selection
+from stochec.results.report.traces import BLUE, GREEN, GREY, NAMES_ON_X, ORANGE, bars, line, waterfall
 from stochec.results.report.wording import amount
 
 _MAX_OWNERS = 20
+_MAX_DAYS = 12
+_FLOW = "Energy (kWh per period)"
+_LEVEL_AXIS = {
+    "yaxis2": {
+        "title": {"text": "Level (kWh)"},
+        "overlaying": "y",
+        "side": "right",
+        "rangemode": "tozero",
+        "tickmode": "auto",
+        "showgrid": False,
+        "zeroline": False,
+        "automargin": True,
+    }
+}
 
 
 def facts(document: Document, tables: Tables) -> list[Fact]:
@@ -36,12 +51,11 @@ def facts(document: Document, tables: Tables) -> list[Fact]:
 
 
 def sections(folder: Path, document: Document, tables: Tables) -> list[Section]:
-    clock = Clock(tables["community"]["time"])
     costs = [waterfall("The community's cost", document["terms"], "min"), _savings(tables["days"])]
-    found = [Section("Costs", costs), Section("The community", _community(tables["community"], clock))]
+    found = [Section("Costs", costs), Section("The community", _community(tables))]
     if len(sizing := tables["sizing"]):
         listing = Listing.of("Sizes", sizing, "sizing", "The capacity and power that the plan uses.")
-        found.append(Section("The batteries", _owners(tables, clock), (listing,)))
+        found.append(Section("The batteries", [_owners(tables)], (listing,)))
     return found
 
 
@@ -56,10 +70,35 @@ def _savings(days: pd.DataFrame) -> Chart:
     return Chart("Savings by day", "", "Saving (EUR)", traces, caption, x=shown["day"], layout=layout)
 
 
-def _community(community: pd.DataFrame, clock: Clock) -> list[Chart]:
+def _series(name: str, values: np.ndarray, colour: str, x: list[str] | None = None) -> Trace:
+    if name != "Level":
+        return line(name, values, colour, x)
+    return line(name, values, colour, x, width=1) | {
+        "yaxis": "y2",
+        "fill": "tozeroy",
+        "fillcolor": f"{colour}22",
+    }
+
+
+def _community(tables: Tables) -> list[Chart]:
+    community, days = tables["community"], tables["days"]["day"]
+    clock = Clock(community["time"], round(len(community) / len(days)))
+    spans = {"All": (community, clock)}
+    if clock.caption:
+        dates = np.array([str(time)[:10] for time in community["time"]])
+        for day in days.iloc[evenly(len(days), _MAX_DAYS)]:
+            rows = community[dates == day]
+            spans[day] = (rows, Clock(rows["time"]))
+    caption = clock.caption and f"{clock.caption} The menu has some single days in full."
+
     def chart(title: str, *series: tuple[str, str, str]) -> Chart:
-        traces = [line(name, clock(community[column]), colour) for name, column, colour in series]
-        return Chart(title, "", "Energy (kWh per period)", traces, clock.caption, x=clock.x, is_wide=True)
+        views = {
+            span: [_series(name, own(rows[column]), colour, own.x) for name, column, colour in series]
+            for span, (rows, own) in spans.items()
+        }
+        menu = "Days" if len(views) > 1 else ""
+        layout = _LEVEL_AXIS | {"yaxis": {"rangemode": "tozero"}}
+        return Chart(title, "", _FLOW, views, caption, menu=menu, layout=layout, is_wide=True)
 
     return [
         chart(
@@ -73,26 +112,30 @@ def _community(community: pd.DataFrame, clock: Clock) -> list[Chart]:
         ),
         chart(
             "Storage for the community",
-            ("Level (kWh)", "stored_kwh", BLUE),
-            ("Charge", "charge_kwh", RED),
-            ("Discharge", "discharge_kwh", ORANGE),
+            ("Charge", "charge_kwh", ORANGE),
+            ("Discharge", "discharge_kwh", GREEN),
+            ("Level", "stored_kwh", BLUE),
         ),
     ]
 
 
-def _owners(tables: Tables, clock: Clock) -> list[Chart]:
-    sizing, schedule = tables["sizing"], tables["schedule"]
+def _owners(tables: Tables) -> Chart:
+    sizing, schedule, times = tables["sizing"], tables["schedule"], tables["community"]["time"]
     names = sizing["member"].iloc[largest(sizing["capacity_kwh"], _MAX_OWNERS)]
-    grid = Grid(schedule[schedule["member"].isin(names)], "member")
+    early = schedule[schedule["period"] <= MAX_TIMES]
+    grid = Grid(early[early["member"].isin(names)], "member")
     series = [
-        ("Surplus before storage", clock(grid["surplus_kwh"]), ORANGE),
-        ("Surplus after", -clock(grid["meter_kwh"]), RED),
-        ("Level (kWh)", clock(grid["stored_kwh"]), BLUE),
+        ("Surplus before storage", grid["surplus_kwh"], ORANGE),
+        ("Surplus after", -grid["meter_kwh"], GREEN),
+        ("Level", grid["stored_kwh"], BLUE),
     ]
     views = {
-        member: [line(name, values[row], colour) for name, values, colour in series]
+        member: [_series(name, values[row], colour) for name, values, colour in series]
         for row, member in enumerate(grid.names)
     }
-    shown = selection(len(views), len(sizing), "batteries, the largest", "schedule")
-    caption = f"{clock.caption} {shown}"
-    return [Chart("One owner", "", "Energy (kWh per period)", views, caption, x=clock.x, menu="Member")]
+    captions = (
+        selection(len(views), len(sizing), "batteries, the largest", "schedule"),
+        selection(MAX_TIMES, len(times), "periods, the first", "schedule"),
+    )
+    x = Clock(times.iloc[:MAX_TIMES]).x
+    return Chart("One owner", "", _FLOW, views, " ".join(captions), x, menu="Member", layout=_LEVEL_AXIS)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,8 +33,11 @@ class Grid:
 class Clock:
     """A time axis. A long one is cut into blocks of periods, over which series are averaged."""
 
-    def __init__(self, times: pd.Series) -> None:
-        self._block = -(-len(times) // MAX_TIMES)
+    def __init__(self, times: pd.Series, periods_per_day: int = 24) -> None:
+        self._block = math.ceil(len(times) / MAX_TIMES)
+        if self._block > max(periods_per_day / 8, 1):
+            # Long blocks that cut across days would beat against the daily cycle.
+            self._block = periods_per_day * math.ceil(self._block / periods_per_day)
         self._starts = np.arange(0, len(times), self._block)
         self._sizes = np.diff(self._starts, append=len(times))
         # Plotly knows no time zones, so it gets the local clock's reading.

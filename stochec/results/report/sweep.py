@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from stochec.results.report.arbitrage import frontier_chart
@@ -29,6 +28,7 @@ _FEATURED = {
     ],
 }
 _MAX_POINTS_IN_MENU = 50_000
+_MAX_MAP_ROWS = 60
 
 
 def page(folder: Path, document: Document, tables: Tables) -> Page:
@@ -77,14 +77,14 @@ def _sensitivities(document: Document, table: pd.DataFrame) -> list[Chart]:
     layout: dict[str, Any] = CLOSEST | ({} if is_number else NAMES_ON_X)
     is_map = len(lines) > len(PALETTE)
     if is_map:
-        layout |= {"yaxis": {"type": "category"}}
-
-    def title(column: str) -> str:
-        return f"{document['objective_label']} (EUR)" if column == "objective" else label(column)
+        layout |= NAMES_ON_X | {"yaxis": {"type": "category"}}
+    settings = list(lines)
+    lines = {settings[index]: lines[settings[index]] for index in evenly(len(lines), _MAX_MAP_ROWS)}
+    rows_shown = selection(len(lines), len(settings), "settings of the other keys", "sweep")
 
     def traces(column: str) -> list[Trace]:
         if is_map:
-            return [_heat_map(lines, key, column, title(column))]
+            return [_heat_map(lines, key, column, label(column))]
         return [
             dotted(name, rows[column], colour, rows[key])
             for (name, rows), colour in zip(lines.items(), PALETTE, strict=False)
@@ -93,11 +93,13 @@ def _sensitivities(document: Document, table: pd.DataFrame) -> list[Chart]:
     featured = ["objective", *_FEATURED[document["problem"]]]
     charts = [
         Chart(
-            title(column).partition(" (")[0],
+            document["objective_label"] if column == "objective" else label(column).partition(" (")[0],
             key,
-            "" if is_map else title(column),
+            "" if is_map else label(column),
             traces(column),
+            rows_shown,
             layout=layout,
+            is_wide=is_map,
         )
         for column in featured
     ]
@@ -107,19 +109,20 @@ def _sensitivities(document: Document, table: pd.DataFrame) -> list[Chart]:
         if column not in (*keys, *featured, "bound", "gap", "wall_seconds")
     ]
     shown = [*rest[: min(MAX_VIEWS, _MAX_POINTS_IN_MENU // len(table))], "wall_seconds"]
-    views = {title(column): traces(column) for column in shown}
+    views = {label(column): traces(column) for column in shown}
     y_titles = {name: "" if is_map else name for name in views}
-    caption = selection(len(shown) - 1, len(rest), "results", "sweep")
+    caption = f"{selection(len(shown) - 1, len(rest), 'results', 'sweep')} {rows_shown}"
     return [*charts, Chart("Other results", key, y_titles, views, caption, menu="Result", layout=layout)]
 
 
 def _heat_map(lines: dict[str, pd.DataFrame], key: str, column: str, title: str) -> Trace:
+    grid = pd.DataFrame({name: rows.set_index(key)[column] for name, rows in lines.items()})
     return {
         "type": "heatmap",
         "name": "",
-        "x": next(iter(lines.values()))[key],
+        "x": grid.index,
         "y": list(lines),
-        "z": np.array([rows[column].to_numpy(float) for rows in lines.values()]),
+        "z": grid.to_numpy(float).T,
         "colorscale": "Viridis",
         "colorbar": {"title": {"text": title, "side": "right"}, "thickness": 12},
     }
@@ -129,10 +132,17 @@ def _frontier(done: pd.DataFrame, keys: list[str]) -> Chart:
     lines = _lines(done, "risk.beta", keys)
     traces = [
         dotted(name, rows["expected_cost"], colour, rows["cvar"])
-        | {"text": [f"risk.beta = {beta}" for beta in rows["risk.beta"]]}
+        | {"hovertext": [f"risk.beta = {beta}" for beta in rows["risk.beta"]]}
+        | {"mode": "lines+markers+text", "textposition": "top center", "cliponaxis": False}
+        | {
+            "text": [
+                f"β = {beta:g}" if at in (0, len(rows) - 1) else ""
+                for at, beta in enumerate(rows["risk.beta"])
+            ]
+        }
         for (name, rows), colour in zip(lines.items(), PALETTE, strict=False)
     ]
-    caption = "A point for each risk.beta: a higher one buys a lower CVaR with a higher expected cost. "
+    caption = "A point for each risk.beta. Some may coincide. "
     return frontier_chart(traces, caption + selection(len(traces), len(lines), "frontiers", "sweep"))
 
 

@@ -39,6 +39,11 @@ def bars(name: str, y: Any, colour: str | list[str], x: Any = None) -> Trace:
     return {"type": "bar", "name": name, "x": x, "y": y, "marker": {"color": colour}}
 
 
+def whiskers(below: Any, above: Any, colour: str, width: int) -> dict[str, Any]:
+    """A trace's `error_y`."""
+    return {"array": above, "arrayminus": below, "color": colour, "width": width, "thickness": 1.5}
+
+
 def stack(columns: Mapping[str, Any], colours: Sequence[str] = PALETTE) -> list[Trace]:
     """Bars for the columns that are not all zero. Each keeps its colour whichever are left out."""
     return [
@@ -89,7 +94,8 @@ def boxes(samples: Mapping[str, np.ndarray], probability: np.ndarray) -> Trace:
 def histogram(
     name: str, values: np.ndarray, probability: np.ndarray, edges: np.ndarray, colour: str
 ) -> Trace:
-    percent = 100 * np.histogram(values, edges, weights=probability)[0] / probability.sum()
+    inside = values.clip(edges[0], edges[-1])  # The edges are rounded.
+    percent = 100 * np.histogram(inside, edges, weights=probability)[0] / probability.sum()
     return bars(name, percent, colour, (edges[:-1] + edges[1:]) / 2) | {"width": 0.94 * np.diff(edges)}
 
 

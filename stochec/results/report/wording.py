@@ -53,10 +53,14 @@ def label(column: str) -> str:
     return (column if "." in column else words(column)) + (" (EUR)" if is_money else "")
 
 
-def amount(value: float | None, unit: str = "") -> str:
+def _decimals(size: float) -> int:
+    return 0 if size >= 1e5 else 4 if 5e-5 <= size < 1 else 2
+
+
+def amount(value: float | None, unit: str = "", decimals: int | None = None) -> str:
     if value is None or not math.isfinite(value):
         return MISSING
-    decimals = 0 if abs(value) >= 1e5 else 4 if 5e-5 <= abs(value) < 1 else 2
+    decimals = _decimals(abs(value)) if decimals is None else decimals
     return f"{round(value, decimals) + 0.0:,.{decimals}f} {unit}".rstrip()
 
 
@@ -64,9 +68,22 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def cell(column: str, value: Any) -> str:
-    if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
-        return MISSING
-    if not isinstance(value, float):
-        return str(value).replace("_", " ") if column == "status" else str(value)
-    return f"{value:.3%}" if column == "gap" else amount(value)
+def cells(column: str, values: list[Any]) -> list[str]:
+    """A column's values, with the same decimals throughout."""
+    sizes = [abs(value) for value in values if isinstance(value, float) and math.isfinite(value)]
+    # Counts become floats where some are missing.
+    is_count = label(column) == words(column) and all(size.is_integer() for size in sizes)
+    decimals = 0 if is_count else _decimals(max(sizes, default=0))
+
+    def cell(value: Any) -> str:
+        if value is None or value == "" or (isinstance(value, float) and math.isnan(value)):
+            return MISSING
+        if not isinstance(value, float):
+            return state(value) if column == "status" else str(value)
+        return f"{value:.3%}" if column == "gap" else amount(value, decimals=decimals)
+
+    return [cell(value) for value in values]
+
+
+def state(status: str) -> str:
+    return status.replace("_", " ")
