@@ -15,6 +15,9 @@ PARTIAL_PREFIX = ".partial-"
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which replaces `path` once the block has succeeded."""
+    if path.name.startswith(PARTIAL_PREFIX):  # An enclosing block sees to it.
+        yield path
+        return
     if path.exists() and not path.is_file():
         raise InputError(f"Can't write {path}: it exists and is not a regular file")
     partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{path.name}")

@@ -6,11 +6,16 @@ import gc
 import os
 import sys
 import time
+from contextlib import nullcontext
 from typing import NoReturn
+
+from stochec.solvers.launcher import launched_rank
+from stochec.solvers.signals import accept_deferred_signals, catching_signals
 
 STARTED = time.monotonic()
 _PARALLEL_COMMANDS = ("solve", "compare", "sweep", "batch", "evaluate")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_HEAD_START_S = 2.0
 
 
 def main() -> NoReturn:
@@ -19,24 +24,38 @@ def main() -> NoReturn:
     # Imports and model building make millions of objects that stay, which the collector would rescan.
     gc.set_threshold(200_000, 20, 100)
 
-    from stochec.cli.application import run
-    from stochec.solvers.launcher import launched_rank
-
+    is_parallel = not set(sys.argv[1:2]).isdisjoint(_PARALLEL_COMMANDS)
     if launched_rank() != 0:
         # One rank speaks, and is the only one to run a command that has no parallel part.
-        if sys.argv[1:2] and sys.argv[1] not in _PARALLEL_COMMANDS:
+        if not is_parallel:
             sys.exit(0)
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: PTH123, SIM115
-    _exit(run(sys.argv[1:]))
+    # A signal during the imports, or a second one while results are printed, must not kill a rank.
+    with catching_signals() if is_parallel else nullcontext():
+        from stochec.cli.application import run
+        from stochec.solvers.tether import follow_tether
+
+        accept_deferred_signals()
+        follow_tether()
+        _exit(run(sys.argv[1:]))
 
 
 def _exit(code: int) -> NoReturn:
     """Leave without freeing every object of every model, and without waiting for an abandoned solve."""
+    from stochec.solvers.tether import is_tethered, leave_exit_code
+
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
         except OSError:
             code = code or 1
+    if launched_rank() == 0:
+        leave_exit_code(code)
+    has_company = False
     if (mpi := sys.modules.get("mpi4py.MPI")) and mpi.Is_initialized() and not mpi.Is_finalized():
+        has_company = mpi.COMM_WORLD.Get_size() > 1
+        mpi.COMM_WORLD.Barrier()
         mpi.Finalize()
-    os._exit(code)
+    if code and launched_rank() != 0 and not has_company:
+        time.sleep(_HEAD_START_S)  # At the first failure, a launcher may kill the rank that explains it.
+    os._exit(0 if is_tethered() else code)

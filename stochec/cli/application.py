@@ -23,6 +23,7 @@ COMMANDS = (
     "tree",
     "diagnose",
     "report",
+    "slurm",
 )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stochec.cli.options import Flags, ShardText, StudyPath, with_flags
+from stochec.cli.options import Flags, History, ShardText, StudyPath, with_flags
 
 
 @with_flags()
@@ -16,6 +16,7 @@ def command(
     last: Annotated[str, typer.Option("--to", metavar="DATE", help="The last day, included.")],
     flags: Flags,
     shard: ShardText = None,
+    history: History = None,
 ) -> None:
     """Solve a bidding study for each day of a range. Run again, it skips the finished days."""
     with flags.job() as job:
@@ -23,5 +24,6 @@ def command(
         from stochec.workflows.batch import days_between, solve_days
         from stochec.workflows.series import Shard
 
-        table = solve_days(study, days_between(first, last), job, flags.overrides, Shard.parse(shard))
+        days = days_between(first, last)
+        table = solve_days(study, days, job, flags.overrides, Shard.parse(shard), history)
     show_series(table, flags.as_json)

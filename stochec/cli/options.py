@@ -45,6 +45,10 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a study key, such as risk.beta=0.5."),
 ]
+History = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="Build each day's tree from this, not from the study's scenarios."),
+]
 ShardText = Annotated[
     str | None, typer.Option("--shard", metavar="I/N", help="Solve only every Nth case, from the Ith.")
 ]
@@ -97,7 +101,7 @@ class Flags:
 
     @contextmanager
     def job(self, shows_progress: bool = False) -> Iterator[Job]:
-        """The job of this launch. With --ranks and no launcher, the command runs again under one, and exits."""
+        """The job of this launch. With --ranks and no launcher, the command reruns under one, and exits."""
         options = SolveOptions(
             self.method, self.gap, self.abs_gap, self.time_limit, self.solver, self.decompose
         )

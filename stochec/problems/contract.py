@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
@@ -76,4 +76,4 @@ class Problem(Generic[StudyT]):
     contrast: Callable[[Tables, Tables], dict[str, float]] | None = None
     # Solves a sweep's studies in order, on every rank, sharing work between them. `start_run` gives
     # a fresh Run for each. Without it, a sweep solves each study by itself.
-    solve_many: Callable[[Sequence[StudyT], Callable[[], Run]], Iterator[Solution | None]] | None = None
+    solve_many: Callable[[Iterable[StudyT], Callable[[], Run]], Iterator[Solution | None]] | None = None

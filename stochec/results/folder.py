@@ -8,7 +8,7 @@ import itertools
 import os
 import stat
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,8 +103,8 @@ def _hold_new(parent: Path, name: str, stack: ExitStack) -> Path:
 @contextmanager
 def holding(folder: Path, wait: bool = False) -> Iterator[Path]:
     """Lock a folder. The system drops the lock of a process that dies, so none is ever stale."""
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
+        created = [path for path in (folder, *folder.parents) if not path.exists()]
         descriptor = _lock(folder, wait)
     except BlockingIOError:
         raise FolderBusy(
@@ -116,7 +116,8 @@ def holding(folder: Path, wait: bool = False) -> Iterator[Path]:
     try:
         yield folder
     finally:
-        (folder / _LOCK).unlink(missing_ok=True)
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
         os.close(descriptor)
         for path in created:
             try:
@@ -128,7 +129,12 @@ def holding(folder: Path, wait: bool = False) -> Iterator[Path]:
 def _lock(folder: Path, wait: bool) -> int:
     while True:
         folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            descriptor = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+        except FileNotFoundError:
+            if folder.exists():
+                raise
+            continue  # The last holder has just removed the folder, which it left empty.
         try:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
@@ -137,9 +143,10 @@ def _lock(folder: Path, wait: bool) -> int:
                 if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
                     raise
             # The last holder may have removed the file between our opening and locking it.
-            if os.fstat(descriptor).st_nlink:
-                os.write(descriptor, b"\n")  # A full disk shows now, not after solving.
-                return descriptor
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(descriptor), (folder / _LOCK).stat()):
+                    os.write(descriptor, b"\n")  # A full disk shows now, not after solving.
+                    return descriptor
         except OSError:
             os.close(descriptor)
             raise

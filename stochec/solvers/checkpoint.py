@@ -8,6 +8,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ _HEADER = "header"
 # Saving may take at most this share of a run's time.
 _TIME_SHARE = 0.02
 _SHORTEST_INTERVAL_S = 1.0
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+    zlib.error,
+    TokenError,
+)
 
 State = dict[str, np.ndarray]
 
@@ -43,7 +55,7 @@ class Checkpoints:
         if self.path is None:
             return
         began = time.monotonic()
-        header = json.dumps({"format": FORMAT, "inputs": self.inputs})
+        header = json.dumps({"format": FORMAT, "inputs": self.inputs, "arrays": len(state)})
         with replacing(self.path) as partial:
             np.savez(partial, allow_pickle=False, **{_HEADER: np.array(header), **state})
         self._next_save = began + max(_SHORTEST_INTERVAL_S, (time.monotonic() - began) / _TIME_SHARE)
@@ -52,15 +64,18 @@ class Checkpoints:
         """The saved state, which is empty if there is none."""
         if self.path is None or not self.path.exists():
             return {}
+        damaged = InputError(f"{self.path} is damaged. Start afresh with --overwrite.")
         try:
             with self.path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
                 state = dict(archive)
             header = json.loads(str(state.pop(_HEADER)))
-            saved_format, saved_inputs = header["format"], header["inputs"]
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{self.path} is damaged. Start afresh with --overwrite.") from error
+            saved_format, saved_inputs = header["format"], dict(header.get("inputs", {}))
+        except _DAMAGE as error:
+            raise damaged from error
         if saved_format != FORMAT:
             raise InputError(f"{self.path} has format {saved_format}, which needs a newer stochec")
+        if header.get("arrays") != len(state):  # A zip file's checksums don't cover its list of contents.
+            raise damaged
         changed = sorted({name for name, _ in self.inputs.items() ^ saved_inputs.items()})
         if changed:
             raise InputError(

@@ -41,7 +41,7 @@ class Run:
     # The seconds that this rank spent on each subproblem, by name, from which ranks are advised.
     subproblem_seconds: dict[str, float] = field(default_factory=dict)
     bystanders: World | None = None  # Ranks that wait for this solve, and whose signals it heeds.
-    _earlier_s: float = 0.0
+    earlier_s: float = 0.0  # The seconds of the runs that this one continues.
 
     @property
     def elapsed_s(self) -> float:
@@ -76,11 +76,11 @@ class Run:
     def resume(self, history: list[Progress]) -> None:
         """Continue an earlier run's progress, whose seconds then count in that of this one."""
         self.history[:0] = history
-        self._earlier_s = history[-1].seconds if history else 0.0
+        self.earlier_s = max(self.earlier_s, history[-1].seconds if history else 0.0)
 
     def report(self, phase: str, incumbent: float, bound: float, residual: float = math.nan) -> None:
         incumbent, bound = (value if math.isfinite(value) else math.nan for value in (incumbent, bound))
-        seconds = self._earlier_s + self.elapsed_s
+        seconds = self.earlier_s + self.elapsed_s
         self.history.append(Progress(len(self.history), seconds, incumbent, bound, residual, phase))
         if self.on_progress and self.world.is_root:
             self.on_progress(self.history[-1])

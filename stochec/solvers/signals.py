@@ -29,5 +29,19 @@ def catching_signals() -> Iterator[None]:
         _received.clear()
 
 
+@contextmanager
+def deferring_signals() -> Iterator[None]:
+    """A process started in this block hears no request to stop until it calls `accept_deferred_signals`."""
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
+
+
+def accept_deferred_signals() -> None:
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+
+
 def _note(number: int, _frame: object) -> None:
     _received.append(number)

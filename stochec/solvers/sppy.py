@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-with contextlib.redirect_stdout(io.StringIO()):
+from stochec.solvers.launcher import off_the_network_if_alone
+
+with contextlib.redirect_stdout(io.StringIO()), off_the_network_if_alone():
     from mpi4py import MPI
     from mpisppy.opt.ph import PH
     from mpisppy.utils.sputils import attach_root_node

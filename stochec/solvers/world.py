@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import heapq
-import os
+import math
 import sys
 import time
 import traceback
@@ -18,15 +18,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from stochec.errors import InputError, StochecError
-from stochec.solvers.launcher import launched_size
+from stochec.errors import InputError, RunInterrupted, StochecError
+from stochec.solvers.launcher import is_alone, launched_size
 from stochec.solvers.signals import signalled
+from stochec.solvers.tether import UNFINISHED, leave_exit_code
 
 T = TypeVar("T")
 Item = TypeVar("Item")
 
 _ALARM_TAG = 77
 _LONGEST_NAP_S = 0.002
+# How long a rank that has met a bug waits for the others, which may be stuck inside MPI.
+_PATIENCE_S = 5.0
 
 
 class World:
@@ -38,6 +41,7 @@ class World:
         self.size: int = comm.Get_size() if comm else 1
         self._alarms_sent: list[Any] = []
         self._alarmed = False
+        self._depth = 0
         self._agreed_failure: BaseException | None = None
 
     @property
@@ -99,38 +103,50 @@ class World:
     @contextmanager
     def together(self) -> Iterator[None]:
         """Make an error on any rank inside the block an error on all of them."""
+        self._depth += 1
         try:
             yield
             if self.size > 1:
                 self._roll_call()
+                if self._depth == 1:
+                    self._clear_alarms()
         except Exception as error:
             if self.size > 1 and error is not self._agreed_failure:
                 self._raise_alarm()
                 self._roll_call(error)
             raise
+        finally:
+            self._depth -= 1
 
     def _roll_call(self, failure: Exception | None = None) -> None:
         answer, failures = np.array([failure is not None], dtype=np.intc), np.zeros(1, dtype=np.intc)
         request = self.comm.Iallreduce(answer, failures)
-        nap_s = 1e-5
+        is_bug = failure is not None and not isinstance(failure, StochecError | MemoryError)
+        nap_s, give_up = 1e-5, time.monotonic() + (_PATIENCE_S if is_bug else math.inf)
         while not request.Test():
+            if time.monotonic() > give_up:
+                print(self._portable(failure), file=sys.__stderr__, flush=True)
+                leave_exit_code(StochecError.exit_code)
+                self.comm.Abort(StochecError.exit_code)
             self.alarmed()
             time.sleep(nap_s)
             nap_s = min(2 * nap_s, _LONGEST_NAP_S)
         if failures[0]:
-            reports = self.comm.allgather((self._portable(failure), bool(self._alarms_sent)))
-            self._clear_alarms([rank for rank, (_, has_sent) in enumerate(reports) if has_sent])
-            self._agreed_failure = next(error for error, _ in reports if error is not None)
+            errors = self.comm.allgather(self._portable(failure))
+            self._clear_alarms()
+            # A rank that only heard the alarm reports an interruption, which must not hide the cause.
+            self._agreed_failure = min(filter(None, errors), key=lambda e: isinstance(e, RunInterrupted))
             raise self._agreed_failure from None
 
     def _portable(self, failure: Exception | None) -> Exception | None:
-        if failure is None or isinstance(failure, StochecError):
+        if failure is None or isinstance(failure, StochecError | MemoryError):
             return failure
         return RuntimeError(f"rank {self.rank} failed:\n{''.join(traceback.format_exception(failure))}")
 
-    def _clear_alarms(self, senders: list[int]) -> None:
-        for rank in senders:
-            if rank != self.rank:
+    def _clear_alarms(self) -> None:
+        """Take delivery of every alarm, so that none stops a later job. Call it right after a roll call."""
+        for rank, has_sent in enumerate(self.comm.allgather(bool(self._alarms_sent))):
+            if has_sent and rank != self.rank:
                 self.comm.recv(source=rank, tag=_ALARM_TAG)
         for request in self._alarms_sent:
             request.wait()
@@ -140,17 +156,22 @@ class World:
 @functools.cache
 def launched_world() -> World:
     """All processes of this launch."""
-    expected = launched_size()
-    if expected == 1 and "PMIX_RANK" not in os.environ and "mpi4py.MPI" not in sys.modules:
+    if is_alone() and "mpi4py.MPI" not in sys.modules:
         return World()
-    from mpi4py import MPI
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"Can't load MPI. Check MPI4PY_LIBMPI, or `pip install mpich`.\n{error}") from error
 
+    expected = launched_size()
     if MPI.COMM_WORLD.Get_size() == 1 and expected > 1:
         raise InputError(
             f"The launcher started {expected} processes, but each is alone in its MPI world: the launcher "
             "doesn't match the MPI library. Use the mpiexec beside stochec or `srun --mpi=pmi2`, or set "
             "MPI4PY_LIBMPI to the library that belongs to your launcher."
         )
+    if MPI.COMM_WORLD.Get_rank() == 0:
+        leave_exit_code(UNFINISHED)
     return World(MPI.COMM_WORLD.Dup()) if MPI.COMM_WORLD.Get_size() > 1 else World()
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import datetime as dt
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -27,11 +29,38 @@ def days_between(first: dt.date | str, last: dt.date | str) -> list[str]:
 
 
 def solve_days(
-    path: str | Path, days: list[str], job: Job, overrides: Mapping[str, Any], shard: Shard
+    path: str | Path,
+    days: list[str],
+    job: Job,
+    overrides: Mapping[str, Any],
+    shard: Shard,
+    history: Path | None = None,
 ) -> pd.DataFrame:
-    study = Study.open(path, overrides)
-    if study.problem.name != "bidding" or not study.source.peek("scenarios", "history"):
-        raise InputError(f"{study.source.path}: a batch needs a bidding study that names scenarios.history")
-    cases = [Case(day, {"day": day}, Study.open(path, {**overrides, "scenarios.day": day})) for day in days]
+    return run_series("batch", daily_cases(path, days, overrides, history), job, shard)
+
+
+def daily_cases(
+    path: str | Path, days: list[str], overrides: Mapping[str, Any], history: Path | None
+) -> list[Case]:
+    """The study on each day. `history` replaces the study's own history or scenario table."""
+    study = Study.open(path)
+    if study.problem.name != "bidding":
+        raise InputError(f"{study.source.path}: a batch of days needs a bidding study")
+    if history:
+        name = os.path.relpath(history.resolve(), study.source.path.parent.resolve())
+        has_own = study.source.peek("scenarios", "history")
+        overrides = {
+            **({"scenarios.history": name} if has_own else {"scenarios": {"history": name}}),
+            **overrides,
+        }
+    cases = [
+        Case(day, {"day": day}, Study.open(path, {**copy.deepcopy(overrides), "scenarios.day": day}))
+        for day in days
+    ]
+    source = cases[0].study.source
+    if not source.peek("scenarios", "history"):
+        raise InputError(f"{source.path}: a batch of days needs scenarios.history in the study, or --history")
     cases[0].study.check_keys()
-    return run_series("batch", cases, job, shard)
+    if not (table := source.resolve(source.peek("scenarios", "history"))).is_file():
+        raise InputError(f"Can't read the history {table}: there is no such file")
+    return cases

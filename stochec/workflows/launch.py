@@ -1,47 +1,80 @@
-"""Starting a command of our own on several MPI ranks, for --ranks."""
+"""Starting a command of our own on several MPI ranks of this machine, for --ranks."""
 
 from __future__ import annotations
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import sysconfig
-import threading
+import tempfile
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO
 
-from stochec.errors import InputError
-from stochec.solvers.signals import STOP_SIGNALS
+from stochec.errors import InputError, RunInterrupted
+from stochec.solvers.launcher import LOCAL_TRANSPORT
+from stochec.solvers.signals import catching_signals, deferring_signals, signalled
+from stochec.solvers.tether import UNFINISHED, new_tether
 
-MAX_RANKS = 4096
+MAX_RANKS = 1024
+_POLL_S = 0.05
+_FORKER = "mpiexec.gforker"  # Unlike MPICH's usual launcher, it opens no port.
+# Open MPI otherwise refuses more ranks than cores, and pins every launch to the same first cores.
+_PLACEMENT = {"OMPI_MCA_rmaps_base_oversubscribe": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
 
 
-def find_mpiexec() -> str:
+def find_mpiexec() -> list[str]:
     """The launcher of the MPI that mpi4py will load: the wheel's, or with MPI4PY_LIBMPI the one on PATH."""
     own = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user")]
     others = [folder for folder in os.get_exec_path() if Path(folder) not in map(Path, own)]
-    folders = others if os.environ.get("MPI4PY_LIBMPI") else own + others
-    launcher = shutil.which("mpiexec", path=os.pathsep.join(folders))
-    if launcher is None:
-        raise InputError("--ranks needs mpiexec, which is not on PATH. `pip install mpich` provides it.")
-    return launcher
+    if os.environ.get("MPI4PY_LIBMPI"):
+        own = []
+    if forker := shutil.which(_FORKER, path=os.pathsep.join(own)):
+        return [forker]
+    if launcher := shutil.which("mpiexec", path=os.pathsep.join(own + others)):
+        return [launcher, "-host", "localhost"]
+    raise InputError("--ranks needs mpiexec, which is not on PATH. `pip install mpich` provides it.")
 
 
 def launch(ranks: int, arguments: Sequence[str], stdout: IO | None = None, stderr: IO | None = None) -> int:
     """Run `stochec ARGUMENTS` on that many ranks, pass on any request to stop, and return the exit code."""
     if not 1 <= ranks <= MAX_RANKS:
         raise InputError(f"--ranks must be from 1 to {MAX_RANKS:,}, not {ranks}")
-    command = [find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "stochec", *arguments]
-    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr) as process:
-        if threading.current_thread() is not threading.main_thread():
-            return process.wait()
-        # SIGUSR1 is the one signal that every launcher forwards without then killing the ranks.
-        previous = [signal.signal(n, lambda *_: process.send_signal(signal.SIGUSR1)) for n in STOP_SIGNALS]
-        try:
-            return process.wait()
-        finally:
-            for number, handler in zip(STOP_SIGNALS, previous, strict=True):
-                signal.signal(number, handler)
+    command = [*find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "stochec", *arguments]
+    with catching_signals(), new_tether() as tether, ExitStack() as stack:
+        lent: list[int] = []
+        complaints = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))
+        if Path(command[0]).name == _FORKER:
+            # It would cut the ranks' output off at the first character outside ASCII.
+            lent = [os.dup(stdout.fileno() if stdout else 1), os.dup(stderr.fileno() if stderr else 2)]
+            for descriptor in lent:
+                stack.callback(os.close, descriptor)
+            tether.lend_streams(*lent)
+            stdout = stderr = complaints
+        environment = {**LOCAL_TRANSPORT, **_PLACEMENT, **os.environ, **tether.environment}
+        # The launcher stays deaf, so that a signal to the whole process group doesn't make it kill the ranks.
+        with deferring_signals():
+            process = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=stdout,
+                stderr=stderr,
+                env=environment,
+                pass_fds=lent,
+            )
+        while process.returncode is None:
+            if signalled():
+                tether.ask_to_stop()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_POLL_S)
+        if (code := tether.exit_code) is None:
+            complaints.seek(0)
+            raise InputError(f"{command[0]} could not start {ranks} ranks.\n{complaints.read()}".strip())
+    if code == UNFINISHED:
+        raise RunInterrupted(
+            "A rank died, so all were ended. The usual cause is too little memory. "
+            "Continue from the last checkpoint with --resume."
+        )
+    return code

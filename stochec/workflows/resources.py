@@ -44,6 +44,7 @@ def measure(run: Run) -> dict[str, Any]:
         *run.world.allgather((peak_mb(), run.solver_seconds, run.subproblem_seconds)), strict=True
     )
     used: dict[str, Any] = {"peak_mb": max(peaks), "solver_seconds": list(solver_s)}
+    used["earlier_seconds"] = run.earlier_s
     seconds: Counter[str] = Counter()
     for part in by_subproblem:
         seconds.update(part)

@@ -6,9 +6,11 @@ gathers whatever is finished when it ends, so the last one leaves the whole tabl
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,13 +20,14 @@ import pandas as pd
 
 from stochec.errors import InputError, RunInterrupted, StochecError
 from stochec.files import write_text
+from stochec.problems.contract import Problem, Solution
 from stochec.results.folder import FolderBusy, default_name, default_parent, holding
 from stochec.results.result import Result, numbers_of
 from stochec.results.store import DOCUMENT, read_document, read_result
 from stochec.solvers.run import Run
 from stochec.solvers.signals import catching_signals
 from stochec.solvers.world import World
-from stochec.workflows.solve import Job, conclude, require_same_inputs, solve_study
+from stochec.workflows.solve import Job, require_same_inputs, solve_study
 from stochec.workflows.study import Study, identity
 
 MAX_CASES = 10_000
@@ -53,6 +56,7 @@ class Shard:
 
 
 Ending = Result | StochecError
+Solve = Callable[[Any, Run], Solution | None]
 
 
 def run_series(kind: str, cases: Sequence[Case], job: Job, shard: Shard) -> pd.DataFrame:
@@ -74,9 +78,8 @@ def run_series(kind: str, cases: Sequence[Case], job: Job, shard: Shard) -> pd.D
             lambda: _gather(kind, cases, job, folder, endings, is_held=_is_new(kind, job, shard))
         )
         if is_cut_short:
-            raise RunInterrupted(
-                f"Interrupted. Finished runs are kept; continue with --resume --out {folder}"
-            )
+            hint = f"Finished runs are kept; continue with --resume --out {shlex.quote(str(folder))}"
+            raise RunInterrupted(f"Interrupted. {hint if folder else 'Nothing was saved'}")
     failures = [ending for ending in endings.values() if isinstance(ending, StochecError)]
     if failures and len(failures) == len(mine):
         raise failures[0]
@@ -96,10 +99,8 @@ def _choose_folder(kind: str, study: Study, job: Job, shard: Shard, stack: ExitS
         folder = stack.enter_context(job.destination.claim(path, name))
     else:
         folder = job.destination.folder or default_parent(path) / name
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Can't write into {folder}: {error.strerror}") from error
+        with holding(folder, wait=True):
+            pass  # Only to learn, before solving, that it can be written.
     if (
         (folder / DOCUMENT).exists()
         and not job.destination.overwrite
@@ -145,11 +146,11 @@ def _solve_all(cases: list[Case], job: Job, folder: Path | None, endings: dict[s
         return
     problem, world = cases[0].study.problem, job.world
     if job.options.method in problem.parallel_methods or world.size == 1:
-        if problem.solve_many and len(cases) > 1:
-            _solve_sharing_work(cases, job, folder, endings)
+        solve = _sharing_work(problem)
         for case in cases:
-            if case.name not in endings:
-                endings[case.name] = _solve_one(case, job, folder)
+            endings[case.name] = _solve_one(case, job, folder, solve)
+            if isinstance(endings[case.name], StochecError):
+                solve = _sharing_work(problem)
         return
     own: dict[int, Ending] = {}
     for index in world.share([1.0] * len(cases)):
@@ -162,57 +163,46 @@ def _solve_all(cases: list[Case], job: Job, folder: Path | None, endings: dict[s
         raise RunInterrupted("Interrupted")
 
 
-def _solve_one(case: Case, job: Job, folder: Path | None) -> Ending:
+def _solve_one(case: Case, job: Job, folder: Path | None, solve: Solve | None = None) -> Ending:
     if any(job.world.allgather(job.world.alarmed())):
         raise RunInterrupted("Interrupted")
     marker = folder / case.name / _FAILURE if folder and job.world.is_root else None
     try:
-        result = solve_study(case.study, _case_job(case, job, folder))
+        result = solve_study(case.study, _case_job(case, job, folder), solve=solve)
     except RunInterrupted:
         raise
     except StochecError as error:
         job.on_message(f"{case.name} failed: {error}")
         if marker and not isinstance(error, FolderBusy):
-            write_text(marker, f"{error}\n")
+            with suppress(InputError):  # The failure may be that nothing can be written there.
+                write_text(marker, f"{error}\n")
         return error
     finally:
         case.study.release()
     if marker:
         marker.unlink(missing_ok=True)
-    return _accept(case, result, job)
-
-
-def _accept(case: Case, result: Result, job: Job) -> Result:
     if result.interrupted:
         raise RunInterrupted("Interrupted")
     job.on_message(
-        f"{case.name}: {result.objective:,.2f} EUR, {result.status}, in {result.wall_seconds:.1f} s"
+        f"{case.name}: {result.objective:z,.2f} EUR, {result.status}, in {result.wall_seconds:.1f} s"
     )
     return replace(result, tables={})
 
 
-def _solve_sharing_work(cases: list[Case], job: Job, folder: Path | None, endings: dict[str, Ending]) -> None:
-    """Let the problem reuse its work from case to case. After a failure, the rest are solved one by one."""
-    solve_many, runs = cases[0].study.problem.solve_many, []
-    assert solve_many is not None
+def _sharing_work(problem: Problem) -> Solve | None:
+    """A `solve` that feeds one study after another to the problem's `solve_many`, until one fails."""
+    if problem.solve_many is None:
+        return None
+    studies: list[Any] = []
+    runs: list[Run] = []
+    solutions = problem.solve_many((studies.pop() for _ in itertools.count()), runs.pop)
 
-    def start_run() -> Run:
-        runs.append(Run(job.options, job.world, on_progress=job.on_progress))
-        return runs[-1]
+    def solve(study: Any, run: Run) -> Solution | None:
+        studies.append(study)
+        runs.append(run)
+        return next(solutions)
 
-    solutions = solve_many([case.study.data for case in cases], start_run)
-    for case in cases:
-        own = _case_job(case, job, folder)
-        try:
-            with own.claim(case.study, case.name) as subfolder:
-                solution = next(solutions)
-                result = job.world.broadcast(conclude(case.study, runs[-1], solution, own, subfolder))
-        except RunInterrupted:
-            raise
-        except StochecError:
-            return
-        assert result is not None
-        endings[case.name] = _accept(case, result, job)
+    return solve
 
 
 def _gather(
@@ -221,9 +211,12 @@ def _gather(
     with ExitStack() as stack:
         if folder and not is_held:
             stack.enter_context(holding(folder, wait=True))
+        own = {name: ending for name, ending in endings.items() if not isinstance(ending, FolderBusy)}
         table = pd.DataFrame(
-            [case.labels | _row(endings.get(case.name) or _look_up(case, job, folder)) for case in cases]
+            [case.labels | _row(own.get(case.name) or _look_up(case, job, folder)) for case in cases]
         )
+        if "error" in table:
+            table["error"] = table.pop("error")  # Last, even if the first case failed.
         table["folder"] = [case.name for case in cases]
         problem = cases[0].study.problem
         document = {

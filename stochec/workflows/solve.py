@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -17,7 +18,7 @@ from stochec.errors import InputError, RunInterrupted
 from stochec.problems.contract import AUDIT_TOLERANCE, Solution
 from stochec.results.folder import CHECKPOINT, Destination, default_name
 from stochec.results.result import Result, to_document
-from stochec.results.store import DOCUMENT, read_result, write_folder
+from stochec.results.store import DOCUMENT, REPORT, read_result, write_folder
 from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.options import SolveOptions, relative_gap
 from stochec.solvers.run import Progress, Run
@@ -49,10 +50,10 @@ class Job:
         """The folder, held by the root. Every rank enters, hears signals, and shares any other's error."""
 
         def hold() -> Path | None:
+            if self.destination is None:
+                return None
             path = study.source.path
-            return self.destination and stack.enter_context(
-                self.destination.claim(path, default_name(path, name))
-            )
+            return stack.enter_context(self.destination.claim(path, default_name(path, name)))
 
         with ExitStack() as stack, catching_signals(), self.world.together():
             yield self.world.on_root(hold)
@@ -67,11 +68,24 @@ class Job:
             write_report(folder, document, tables)
 
 
-def solve_study(study: Study, job: Job, started: float | None = None) -> Result:
-    """Call it on every rank. All get the result, but only the root its tables."""
+def solve_study(
+    study: Study,
+    job: Job,
+    started: float | None = None,
+    solve: Callable[[Any, Run], Solution | None] | None = None,
+) -> Result:
+    """Call it on every rank. All get the result, but only the root its tables.
+
+    `solve` stands in for the problem's own function of that name.
+    """
     started = time.monotonic() if started is None else started
     options, world = study.complete(job.options), job.world
     with job.claim(study, options.method) as folder:
+        inputs = identity(study.hashes, study.source.overrides, options.method, options.decompose)
+        earlier = world.on_root(lambda: _earlier_result(job, folder, inputs))
+        if earlier and earlier.status == "optimal" and options.is_proven(earlier.objective, earlier.bound):
+            job.on_message(f"{folder} is finished already")
+            return _reopen(earlier, job) if world.is_root else earlier
         is_parallel = options.method in study.problem.parallel_methods
         run = Run(
             options,
@@ -79,13 +93,17 @@ def solve_study(study: Study, job: Job, started: float | None = None) -> Result:
             folder=folder,
             on_progress=job.on_progress,
             started=started,
+            earlier_s=earlier.wall_seconds + earlier.resources.get("earlier_seconds", 0.0)
+            if earlier
+            else 0.0,
         )
         result = None
         if is_parallel or world.is_root:
-            run.checkpoints = _checkpoints(study, job, options, folder)
+            if folder and world.is_root:
+                run.checkpoints = Checkpoints(folder / CHECKPOINT, inputs)
             run.bystanders = None if is_parallel else world
             try:
-                solution = study.problem.solve(study.data, run)
+                solution = (solve or study.problem.solve)(study.data, run)
             except RunInterrupted as error:
                 raise RunInterrupted(f"{error}. {_resume_hint(folder)}") from None
             result = conclude(study, run, solution, job, folder)
@@ -104,17 +122,35 @@ def export_study(study: Study, path: Path, overwrite: bool) -> None:
     export_model(study.problem.whole_model(study.data), path)
 
 
+def _resumption_notes(run: Run) -> list[str]:
+    return [f"Resumed after {run.earlier_s:,.1f} s, which wall_seconds leaves out."] if run.earlier_s else []
+
+
 def _resume_hint(folder: Path | None) -> str:
-    return f"Continue with --resume --out {folder}" if folder else "Nothing was saved"
+    return f"Continue with --resume --out {shlex.quote(str(folder))}" if folder else "Nothing was saved"
 
 
-def _checkpoints(study: Study, job: Job, options: SolveOptions, folder: Path | None) -> Checkpoints:
-    inputs = identity(study.hashes, study.source.overrides, options.method, options.decompose)
-    if folder is None or not job.world.is_root:
-        return Checkpoints()
-    if job.destination and job.destination.resume and (folder / DOCUMENT).exists():
-        require_same_inputs(read_result(folder, tables=False), inputs)
-    return Checkpoints(folder / CHECKPOINT, inputs)
+def _earlier_result(job: Job, folder: Path | None, inputs: dict[str, str]) -> Result | None:
+    """The result that --resume goes on from, without its tables."""
+    if not (folder and job.destination and job.destination.resume and (folder / DOCUMENT).exists()):
+        return None
+    earlier = read_result(folder, tables=False)
+    try:
+        require_same_inputs(earlier, inputs)
+    except InputError:
+        # An --overwrite that stopped before its first plan has left its checkpoint beside the old result.
+        if Checkpoints(folder / CHECKPOINT, inputs).load():
+            return None
+        raise
+    return earlier
+
+
+def _reopen(finished: Result, job: Job) -> Result:
+    assert finished.folder and job.destination
+    result = read_result(finished.folder)
+    if job.destination.report and not (finished.folder / REPORT).exists():
+        job.save(finished.folder, to_document(result), result.tables)
+    return result
 
 
 def require_same_inputs(earlier: Result, inputs: dict[str, str]) -> None:
@@ -156,7 +192,12 @@ def conclude(
         audit=float(violation),
         audit_by_rule={name: float(value) for name, value in solution.audit.items()},
         interrupted=interrupted,
-        notes=[*study.source.notes, *solution.notes, *[f"Interrupted. {_resume_hint(folder)}"] * interrupted],
+        notes=[
+            *study.source.notes,
+            *solution.notes,
+            *_resumption_notes(run),
+            *[f"Interrupted. {_resume_hint(folder)}"] * interrupted,
+        ],
         objective_label=study.problem.objective_label,
         description=study.problem.describe(study.data),
         resources=used,

@@ -1,0 +1,44 @@
+import ctypes.util
+import json
+import shutil
+import signal
+
+import pytest
+
+from stochec.results.store import read_result
+from stochec.solvers.launcher import LOCAL_TRANSPORT
+from tests.cluster.processes import STOCHEC, mpiexec
+from tests.cluster.studies import LOOSE_GAP
+
+pytestmark = pytest.mark.system
+MPIEXEC = "mpiexec.openmpi"
+
+
+@pytest.fixture(scope="module")
+def open_mpi():
+    if not (shutil.which(MPIEXEC) and ctypes.util.find_library("open-pal")):
+        pytest.skip("Debian's Open MPI is absent")
+    as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
+    return {"MPI4PY_LIBMPI": "libmpi.so.40", **as_root, **LOCAL_TRANSPORT}
+
+
+def test_a_solve_is_stopped_and_resumed_under_open_mpi(start, open_mpi, studies, tmp_path):
+    command = STOCHEC, "solve", studies["bidding"], "--out", tmp_path, "--json", "--no-report"
+    with start(*command, "--gap", 0, "--ranks", 3, environment=open_mpi) as process:
+        process.wait_for_plan()
+        process.popen.send_signal(signal.SIGTERM)
+        assert process.finish() == 4, process.stderr
+        gap = min(LOOSE_GAP, 0.95 * json.loads(process.stdout)["gap"])
+    launcher = MPIEXEC, "--oversubscribe", "-n", 2
+    with start(*launcher, *command, "--gap", gap, "--resume", environment=open_mpi) as process:
+        assert process.finish() == 0, process.stderr
+    result = read_result(tmp_path)
+    assert (result.status, result.ranks) == ("optimal", 2)
+
+
+def test_the_launcher_of_another_mpi_is_detected(start, open_mpi, studies, tmp_path):
+    with start(
+        *mpiexec(2), STOCHEC, "solve", studies["bidding"], "--out", tmp_path, environment=open_mpi
+    ) as process:
+        assert process.finish() == 2, process.stderr
+        assert process.stderr.count("each is alone in its MPI world") == 1

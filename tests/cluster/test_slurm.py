@@ -1,0 +1,100 @@
+"""The scripts of `stochec slurm`, on a real cluster of one node."""
+
+import shutil
+
+import pandas as pd
+import pytest
+
+from stochec.results.store import read_result
+from tests.cluster.processes import shows_plan, wait_until
+from tests.cluster.slurm_node import one_node_slurm, why_unavailable
+from tests.cluster.studies import LOOSE_GAP
+
+pytestmark = pytest.mark.system
+FOLDER = "my $(touch run) 'study'; *"
+QUICKLY = "--no-report", f"--gap={LOOSE_GAP}"
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    if reason := why_unavailable():
+        pytest.skip(reason)
+    with one_node_slurm() as cluster:
+        yield cluster
+
+
+@pytest.fixture(scope="module")
+def home(slurm, studies, tmp_path_factory):
+    """The folder that jobs are submitted from."""
+    home = tmp_path_factory.mktemp("home")
+    shutil.copytree(studies["bidding"].parent, home / FOLDER)
+    days = "--from=2023-05-01", "--to=2023-05-02", f"--history={FOLDER}/history.csv"
+    slurm.run("stochec", "slurm", FOLDER, "--ranks=2", *days, cwd=home)
+    yield home
+    assert not (home / "run").exists()
+
+
+def logs(home):
+    return "".join(path.read_text() for path in home.glob("*.log"))
+
+
+def wait_for_plan(home, job):
+    log = home / f"stochec-solve-{job}.log"
+    wait_until(lambda: log.exists() and shows_plan(log.read_text()), "a first plan")
+
+
+def test_a_warned_job_requeues_resumes_and_finishes(slurm, home):
+    # The gap is 0 until the job restarts, so that the first attempt can't finish before it is signalled.
+    script = (home / "slurm" / "solve.sbatch").read_text()
+    loosened = (
+        f'set -u\nset -- --no-report --gap="$([[ -v SLURM_RESTART_COUNT ]] && echo {LOOSE_GAP} || echo 0)"'
+    )
+    (home / "warned.sbatch").write_text(script.replace("set -u", loosened))
+    job = slurm.submit("warned.sbatch", cwd=home)
+    wait_for_plan(home, job)
+    slurm.run("scancel", "--batch", "--signal=USR1", job)
+    assert slurm.wait(job) == [("COMPLETED", 1)], logs(home)
+    result = read_result(home / FOLDER / "out" / "slurm-solve")
+    assert (result.status, result.ranks, result.interrupted) == ("optimal", 2, False)
+    assert result.resources["earlier_seconds"] > 0
+    assert "Interrupted. Continue with --resume" in logs(home)
+
+
+def test_a_cancelled_job_saves_its_plan_and_stays_cancelled(slurm, home):
+    job = slurm.submit("slurm/solve.sbatch", "--no-report", "--gap=0", "--out=cancelled", cwd=home)
+    wait_for_plan(home, job)
+    slurm.run("scancel", job)
+    assert slurm.wait(job) == [("CANCELLED", 0)], logs(home)
+    assert read_result(home / "cancelled").interrupted
+
+
+def test_the_comparison(slurm, home):
+    job = slurm.submit("slurm/compare.sbatch", *QUICKLY, cwd=home)
+    assert slurm.wait(job) == [("COMPLETED", 0)], logs(home)
+    table = pd.read_csv(home / FOLDER / "out" / "slurm-compare" / "comparison.csv", index_col="method")
+    assert list(table.index) == ["baseline", "ef", "ph"]
+    assert table.loc["ph", "objective"] <= table.loc["ef", "bound"]
+    assert table.loc["ef", "objective"] <= table.loc["ph", "bound"]
+
+
+def test_the_scaling_study(slurm, home):
+    job = slurm.submit("slurm/scaling.sbatch", *QUICKLY, cwd=home)
+    assert slurm.wait(job) == [("COMPLETED", 0)], logs(home)
+    out = home / FOLDER / "out" / "slurm-scaling"
+    table = pd.read_csv(out / "scaling.csv")
+    one_s, two_s = (read_result(out / f"ranks-{ranks}").wall_seconds for ranks in (1, 2))
+    assert list(table["ranks"]) == [1, 2]
+    assert list(table["speed_up"]) == pytest.approx([1, one_s / two_s], abs=0.006)
+
+
+def test_the_array_of_days(slurm, home):
+    job = slurm.submit("slurm/days.sbatch", *QUICKLY, "--set=scenarios.size=3", cwd=home)
+    assert slurm.wait(job) == [("COMPLETED", 0)] * 2, logs(home)
+    table = pd.read_csv(home / FOLDER / "out" / "slurm-days" / "batch.csv")
+    assert table[["day", "status"]].values.tolist() == [["2023-05-01", "optimal"], ["2023-05-02", "optimal"]]
+
+
+def test_srun_without_pmi_is_detected(slurm, home):
+    done = slurm.run("srun", "--mpi=none", "-n2", "stochec", "solve", FOLDER, cwd=home, check=False)
+    assert done.returncode == 2
+    assert done.stderr.count("each is alone in its MPI world") == 1
