@@ -28,7 +28,6 @@ def decompose(study: Study, solved_eur: Mapping[int, float]) -> Decomposition:
         for s, name in enumerate(study.scenarios)
         if s not in solved_eur
     ]
-    has_milps = bool(subproblems)
     by_premium = [s for s in np.argsort(study.futures_premium).tolist() if s in solved_eur]
     for number in range(min(_BUNDLES, len(by_premium))):
         bundle = {s: solved_eur[s] for s in by_premium[number::_BUNDLES]}
@@ -36,7 +35,7 @@ def decompose(study: Study, solved_eur: Mapping[int, float]) -> Decomposition:
         build = partial(_reduced, name, study, bundle, risk_range_eur)
         subproblems.append(Subproblem(name, probability, _WORK_PER_SOLVED_SCENARIO * len(bundle), build))
     coupling = Coupling.all_equal(len(subproblems), coordinates=2)
-    return Decomposition(subproblems, coupling, "min", tight_relaxation=not has_milps)
+    return Decomposition(subproblems, coupling, "min")
 
 
 def scenario_model(study: Study, scenario: int) -> Any:
