@@ -147,6 +147,12 @@ def test_a_comparison_races_the_methods_against_the_baseline(root):
         assert traces[f"{method}: bound"]["y"][-1] >= objectives[method] - 0.02
 
 
+def test_methods_that_log_no_progress_are_compared_by_their_objectives(root, tmp_path):
+    comparison = stochec.compare(study(root, "incentives"), out=tmp_path)
+    heights = Report(tmp_path).traces("Yearly incentive on self-consumption")[""]
+    assert heights["y"] == pytest.approx(comparison.table["objective"].tolist(), abs=0.01)
+
+
 def test_an_infeasible_forecast_plan_has_an_infinite_value(rewritten):
     values = {"wait_and_see": (9, 10), "stochastic": (7, 8), "evpi": (1, 3), "vss": (math.inf, math.inf)}
     text = rewritten("comparison", information_value=values).text

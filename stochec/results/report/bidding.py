@@ -51,8 +51,9 @@ def sections(folder: Path, document: Document, tables: Tables) -> list[Section]:
     ]
     return [
         Section("Day-ahead bids", [_curve(tables["bids"]), _all_curves(tables["bids"])]),
+        Section("The day", [one_day(schedule, tables)]),
         Section("Welfare", welfare_charts),
-        Section("The day", [one_day(schedule, tables), *_fans(schedule)]),
+        Section("Across the scenarios", _fans(schedule)),
         Section("Scenario tree", _tree(tables["tree"])),
     ]
 

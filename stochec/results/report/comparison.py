@@ -86,7 +86,11 @@ def _colours(solved: pd.DataFrame) -> dict[str, str]:
 
 
 def _race(document: Document, solved: pd.DataFrame, runs: dict[str, Subrun]) -> Chart:
+    """Plans and bounds against time, or the objectives alone if no method logged its progress."""
     traces, colours = [], _colours(solved)
+    if not any(len(run.table) for run in runs.values()):
+        heights = [bars("", solved["objective"], [colours[m] for m in solved["method"]], solved["method"])]
+        return Chart(document["objective_label"], "Method", "EUR", heights, layout=NAMES_ON_X, is_wide=True)
     end_s = max([*solved["wall_seconds"], *(r.table["seconds"].max() for r in runs.values() if len(r.table))])
     for row in solved.itertuples():
         if row.method == "baseline":

@@ -70,7 +70,7 @@ def _by_scenario(welfare: pd.DataFrame) -> Chart:
         draw.line(name, 100 * levels, colour, quantiles(values, probability, levels.tolist()), shape="vh")
         for name, values, colour in (
             ("The bids", total_eur(welfare), BLUE),
-            ("The baseline", welfare["baseline_eur"].to_numpy(), GREY),
+            ("The baseline", welfare["baseline_eur"].to_numpy(float), GREY),
         )
     ]
     y_title = "Probability of no more (%)"

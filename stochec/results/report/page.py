@@ -37,7 +37,10 @@ def write_report(folder: Path, document: Document, tables: Tables) -> Path:
         if "tables" not in document:
             raise
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
-        raise InputError(f"The results in {folder} were changed after they were written: {cause}") from error
+        raise InputError(
+            f"Can't report on {folder}: {cause}. Its files must be as stochec wrote them, not edited or "
+            "saved again from a spreadsheet."
+        ) from error
     before, slot, after = html.encode(errors="replace").partition(_LIBRARY_SLOT)
     with replacing(folder / REPORT) as partial, partial.open("wb") as file:
         file.writelines([before, slot, _plotly_library(), after])

@@ -45,7 +45,7 @@ def _status(document: Document) -> str:
     if document["status"] == "optimal":
         return f"Optimal, with {gap}"
     state = "Interrupted but feasible" if document["interrupted"] else "Feasible"
-    return f"{state}, with {gap}: more than was asked for" if gap else f"{state}, not proven optimal"
+    return f"{state}, with {gap}, wider than was asked for" if gap else f"{state}, not proven optimal"
 
 
 def progress_traces(method: str, iterations: pd.DataFrame, colour: str) -> list[Trace]:
