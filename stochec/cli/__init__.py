@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import signal
 import sys
 import time
 from contextlib import nullcontext
@@ -58,4 +59,6 @@ def _exit(code: int) -> NoReturn:
         mpi.Finalize()
     if code and launched_rank() != 0 and not has_company:
         time.sleep(_HEAD_START_S)  # At the first failure, a launcher may kill the rank that explains it.
+    if code and is_tethered() and not has_company:
+        signal.raise_signal(signal.SIGKILL)  # Only a death ends the ranks that wait for MPI to start.
     os._exit(0 if is_tethered() else code)

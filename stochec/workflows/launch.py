@@ -18,7 +18,7 @@ from stochec.solvers.launcher import LOCAL_TRANSPORT
 from stochec.solvers.signals import catching_signals, deferring_signals, signalled
 from stochec.solvers.tether import UNFINISHED, new_tether
 
-MAX_RANKS = 1024
+MAX_RANKS = 256  # The launcher keeps three descriptors open for each, of at most 1,024.
 _POLL_S = 0.05
 _FORKER = "mpiexec.gforker"  # Unlike MPICH's usual launcher, it opens no port.
 # Open MPI otherwise refuses more ranks than cores, and pins every launch to the same first cores.
@@ -41,7 +41,9 @@ def find_mpiexec() -> list[str]:
 def launch(ranks: int, arguments: Sequence[str], stdout: IO | None = None, stderr: IO | None = None) -> int:
     """Run `stochec ARGUMENTS` on that many ranks, pass on any request to stop, and return the exit code."""
     if not 1 <= ranks <= MAX_RANKS:
-        raise InputError(f"--ranks must be from 1 to {MAX_RANKS:,}, not {ranks}")
+        raise InputError(
+            f"--ranks must be from 1 to {MAX_RANKS:,}, not {ranks}. For more, use mpiexec or srun."
+        )
     command = [*find_mpiexec(), "-n", str(ranks), sys.executable, "-P", "-m", "stochec", *arguments]
     with catching_signals(), new_tether() as tether, ExitStack() as stack:
         lent: list[int] = []

@@ -83,7 +83,7 @@ def write_scripts(
         daily_cases(path, days[:1], {}, history)
         scripts.append("days")
     else:
-        study.check_keys()
+        _ = study.data  # A fault should show now, and not when the job has waited its turn.
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("stochec.workflows"), trim_blocks=True, undefined=jinja2.StrictUndefined

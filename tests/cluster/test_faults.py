@@ -58,6 +58,16 @@ def test_a_death_ends_all_ranks_and_frees_the_folder(start, studies, tmp_path):
     assert stochec.solve(studies["bidding"], out=tmp_path, resume=True, gap=LOOSE_GAP).status == "optimal"
 
 
+def test_a_rank_that_fails_before_mpi_starts_ends_the_others(start, studies, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\nif os.environ.get('PMI_RANK') == '1':\n    sys.modules['mpi4py'] = None\n"
+    )
+    command = STOCHEC, "solve", studies["bidding"], "--out", tmp_path, "--ranks", 2
+    with start(*command, environment={"PYTHONPATH": str(tmp_path)}) as process:
+        assert process.finish() == 2
+        assert process.stderr.count("could not start 2 ranks") == 1
+
+
 def test_bad_input_is_reported_once(start, tmp_path):
     with start(*mpiexec(3), STOCHEC, "solve", tmp_path / "absent.toml") as process:
         assert process.finish() == 2

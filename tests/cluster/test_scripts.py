@@ -37,7 +37,8 @@ def submit(studies, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", os.defpath)
     study = Path("-a b; $(touch x) `touch x` \"'\n#SBATCH %j {{ 1 }}.toml")
-    study.write_text(studies["bidding"].read_text())
+    shutil.copytree(studies["bidding"].parent, tmp_path, dirs_exist_ok=True)
+    Path("study.toml").rename(study)
     assert run(["slurm", "--", str(study)]) == 0
     for name in ("srun", "scontrol"):
         Path(name).write_text(
