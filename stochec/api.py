@@ -60,7 +60,7 @@ def solve(
 ) -> Result:
     """Solve a study as `stochec solve` does, but write files only if `out` names a folder.
 
-    `overrides` maps study keys, such as "battery.capacity_mwh", to values. `ranks` starts that many processes.
+    `overrides` maps study keys, such as "battery.power_mw", to values. `ranks` starts that many processes.
     Raises InputError, NoSolutionError, or RunInterrupted once the best plan so far is saved.
     """
     job = _job(
@@ -106,7 +106,7 @@ def sweep(
     overwrite: bool = False,
     overrides: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """A row for each combination of `values`, such as {"risk.beta": [0, 0.5]}. A tuple of keys varies together."""
+    """A row per combination of `values`, such as {"risk.beta": [0, 0.5]}. Keys in a tuple vary together."""
     job = _job(SolveOptions(method or "", gap, abs_gap, time_limit, solver), out, resume, overwrite)
     return sweep_study(study, values, job, overrides or {}, Shard())
 
@@ -120,7 +120,7 @@ def evaluate(
     out: str | Path | None = None,
     overwrite: bool = False,
 ) -> Evaluation:
-    """Try the bids in a run's folder on another scenario table. The answer has `table`, `tables` and `notes`."""
+    """Try a run's bids on another scenario table. The answer has `table`, `tables` and `notes`."""
     from stochec.workflows.evaluate import evaluate_run
 
     return evaluate_run(run, scenarios, _job(SolveOptions(gap=gap, solver=solver), out, False, overwrite))
@@ -135,6 +135,7 @@ def build_tree(
     calendar: str | Path = "iberia-2023",
     generator: str = "factor",
     day_ahead_nodes: int | None = None,
+    published_prices: bool = False,
     out: str | Path | None = None,
 ) -> pd.DataFrame:
     """The scenario table of a day, as `stochec tree` builds it. Its `attrs` hold `notes` and `distance`."""
@@ -149,6 +150,7 @@ def build_tree(
         calendar=calendar,
         generator=generator,
         day_ahead_nodes=day_ahead_nodes,
+        published_prices=published_prices,
     )
     table = built.table.to_frame()
     table.attrs |= {"notes": built.notes, "distance": built.distance}
@@ -185,7 +187,9 @@ def _solve_on_ranks(study: str | Path, job: Job, ranks: int, overrides: Mapping[
             messages.seek(0)
             raise errors.get(code, RuntimeError)(messages.read().strip())
         assert destination.folder is not None
-        return replace(read_result(destination.folder), folder=job.destination and destination.folder)
+        return replace(
+            read_result(destination.folder), folder=destination.folder if job.destination else None
+        )
 
 
 def _as_toml(value: Any) -> str:

@@ -51,6 +51,9 @@ class Problems:
         if message not in self.messages[-MAX_LISTED_PROBLEMS:]:
             self.messages.append(message)
 
+    def mentions(self, beginning: str) -> bool:
+        return any(message.startswith(beginning) for message in self.messages)
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Take over the problems of an InputError raised in the block, and carry on after it."""

@@ -19,4 +19,4 @@ def command(
     from stochec.workflows.example import write_example
 
     study = write_example(name, folder)
-    print(f"Wrote a {name} study with synthetic data. Solve it with: stochec solve {shlex.quote(str(study))}")
+    print(f"Wrote the {name} example, with synthetic data. Next: stochec solve {shlex.quote(str(study))}")

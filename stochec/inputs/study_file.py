@@ -12,9 +12,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+from pydantic_core import PydanticCustomError
 
 from stochec.errors import InputError, Problems
+from stochec.inputs.decoding import decode
 
 MAX_STUDY_BYTES = 20_000_000
 
@@ -27,6 +29,14 @@ class Section(BaseModel):
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_value_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and {int, float} & {annotation, *get_args(annotation)}:
+            raise PydanticCustomError("number_type", "must be a number")
+        return value
 
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -91,19 +101,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"Can't read {path}: {error.strerror}") from error
+    if path.suffix.lower() in (".csv", ".xlsx", ".xls", ".zip"):
+        raise InputError(f"{path} is a table, but a TOML file is needed here")
     try:
-        return tomllib.loads(_decode(content).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(decode(str(path), content))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from error
-
-
-def _decode(content: bytes) -> str:
-    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def parse_keys(schema: type[SectionT], keys: Mapping[str, Any], problems: Problems) -> SectionT | None:

@@ -51,7 +51,10 @@ class ScenarioTable:
 
     def report(self, column: str, faulty: NDArray[np.bool_], cause: str, problems: Problems) -> None:
         """Add a problem for the first few cells of `column` that `faulty[scenario, period]` marks."""
-        cells = np.argwhere(faulty)
+        # A missing row is a gap, and a cell that isn't a number has had its own message.
+        cells = np.argwhere(faulty if self.rows is None else faulty & (self.rows >= 0))
+        if len(cells) and problems.mentions(f"{self.place(*cells[0])}: {column} "):
+            return
         for scenario, period in cells[:MAX_LISTED_CELLS]:
             value = self.values[column][scenario, period]
             subject = column if np.isnan(value) else f"{column} = {value:g}"
@@ -71,15 +74,23 @@ class ScenarioTable:
         return pd.DataFrame(keys | {column: values.ravel() for column, values in self.values.items()})
 
 
-def read_scenarios(path: str | Path, notes: list[str]) -> ScenarioTable:
-    """Read a table in any row order, or an AMPL tree. Scenarios come sorted by name, numbers by value."""
+Check = Callable[[ScenarioTable, Problems], None]
+
+
+def read_scenarios(path: str | Path, notes: list[str], also_check: Check | None = None) -> ScenarioTable:
+    """Read a table in any row order, or an AMPL tree. Scenarios come sorted by name, numbers by value.
+
+    If the rows have faults, `also_check` sees what there is of the table, so that all is reported at once.
+    """
     path = Path(path)
     problems = Problems(path)
     if is_ampl_tree(path):
         frame = read_ampl_tree(path, notes)
         numbers = {column: frame[column].to_numpy(float) for column in frame.columns.drop("scenario")}
         labels = frame["scenario"].astype(str).to_numpy()
-        scenarios = _Rows(path.name, lambda row: path.name, labels, numbers, problems).arrange(notes)
+        scenarios = _Rows(path.name, lambda row: path.name, labels, numbers, problems).arrange(
+            notes, also_check
+        )
         return replace(scenarios, row_place=None)
     table = read_table(path, expect=KEY_COLUMNS)
     remarks = [column for column in table.columns if column.removesuffix("s") in REMARK_COLUMNS]
@@ -91,7 +102,9 @@ def read_scenarios(path: str | Path, notes: list[str]) -> ScenarioTable:
         if column not in ("scenario", *remarks)
     }
     notes += table.notes
-    scenarios = _Rows(path.name, table.place, table.text("scenario"), numbers, problems).arrange(notes)
+    scenarios = _Rows(path.name, table.place, table.text("scenario"), numbers, problems).arrange(
+        notes, also_check
+    )
     return replace(scenarios, row_place=_Places(path))
 
 
@@ -128,7 +141,7 @@ class _Rows:
     numbers: dict[str, Floats]
     problems: Problems
 
-    def arrange(self, notes: list[str]) -> ScenarioTable:
+    def arrange(self, notes: list[str], also_check: Check | None) -> ScenarioTable:
         usable = self._usable_rows()
         codes, labels = pd.factorize(self.labels[usable])
         order = sorted(range(len(labels)), key=lambda code: _natural_key(str(labels[code])))
@@ -136,6 +149,16 @@ class _Rows:
         scenario = np.argsort(order)[codes]
         rows = self._grid(names, usable, scenario)
         probability = self._probabilities(names, usable, scenario, notes)
+        values = {
+            key: np.append(cells, np.nan)[rows]
+            for key, cells in self.numbers.items()
+            if key not in KEY_COLUMNS
+        }
+        if self.problems and also_check:
+            with self.problems.collecting():
+                also_check(
+                    ScenarioTable(names, probability, values, self.source, rows, self.place), self.problems
+                )
         self.problems.raise_if_any()
 
         kept = probability > 0
@@ -145,7 +168,7 @@ class _Rows:
         return ScenarioTable(
             names=[name for name, keep in zip(names, kept, strict=True) if keep],
             probability=probability[kept] / probability.sum(),
-            values={key: cells[rows[kept]] for key, cells in self.numbers.items() if key not in KEY_COLUMNS},
+            values={key: cells[kept] for key, cells in values.items()},
             source=self.source,
             rows=rows[kept],
             row_place=self.place,

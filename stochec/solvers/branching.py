@@ -36,9 +36,9 @@ class IntegerSearch:
 
     def solve(self, from_relaxation: bool) -> Answer:
         if from_relaxation:
-            self._branch()
+            self._dive()
             if not self._is_done:
-                self._dive()
+                self._branch()
         while not self._is_done:
             answer = self._program.solve(replace(self._request, start=self._values))
             self._bound = math.inf if answer.status == "infeasible" else max(self._bound, answer.bound)
@@ -54,7 +54,10 @@ class IntegerSearch:
 
     @property
     def _is_proven(self) -> bool:
-        return self._bound >= self._objective - self._request.abs_gap
+        has_plan = self._values is not None
+        return self._bound == math.inf or (
+            has_plan and self._objective - self._bound <= self._request.abs_gap
+        )
 
     @property
     def _is_done(self) -> bool:
@@ -109,6 +112,8 @@ class IntegerSearch:
         fixings: Fixings = {}
         while True:
             answer, broken = self._relax(fixings)
+            if not fixings:
+                self._bound = math.inf if answer.status == "infeasible" else answer.bound
             if answer.values is None or not len(undecided := self._binaries.undecided(answer.values, broken)):
                 return
             chosen = undecided[: math.ceil(len(undecided) / 3)]

@@ -48,7 +48,7 @@ class Consensus:
         return Iterate(points, np.zeros_like(points), self.project(points), self.natural_rho)
 
     def step(self, at: Iterate, tolerance: float | None = None, regimes: np.ndarray | None = None) -> Iterate:
-        """One iteration: on the relaxations, or with a tolerance on the MILPs. `regimes` sets the switches."""
+        """Iterate on the relaxations, or with a tolerance on the MILPs. `regimes` sets the switches."""
         targets = self.project(at.points + at.weights / at.rho)
         solved: dict[int, tuple[np.ndarray, np.ndarray, float]] = {}
 

@@ -60,7 +60,7 @@ class Coupling:
         return floors, ceilings
 
     def boxes(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A box around each row of `points`, a member of the set, such that any choice from them is one too."""
+        """A box around each row of `points`, a member of the set, so that any choice from them is too."""
         lower, upper = points.copy(), points.copy()
         for j, level in enumerate(self.levels.T):
             value = np.empty(level.max() + 1)
@@ -75,6 +75,13 @@ class Coupling:
 
 
 def _pool_adjacent_violators(means: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    from scipy.optimize import isotonic_regression
-
-    return np.asarray(isotonic_regression(means, weights=mass).x)
+    """Isotonic regression. SciPy's costs more to import than a whole run spends here."""
+    pools: list[tuple[float, float, int]] = []
+    for mean, weight in zip(means.tolist(), mass.tolist(), strict=True):
+        size = 1
+        while pools and pools[-1][0] > mean:
+            last_mean, last_weight, last_size = pools.pop()
+            mean = (last_mean * last_weight + mean * weight) / (last_weight + weight)
+            weight, size = weight + last_weight, size + last_size
+        pools.append((mean, weight, size))
+    return np.repeat([mean for mean, _, _ in pools], [size for _, _, size in pools])

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.matrix import Plan
+
+# The values of a model's variables: one array per Var component, by its name, in the order of its index.
+Plan = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Submodel:
     # Binaries that follow from the coupled variables alone, and their values at a point of the coupling.
     switches: Sequence[Any] = ()
     switches_at: Callable[[np.ndarray], np.ndarray] | None = None
+    # Adds and returns constraints that every plan satisfies, which make the relaxation tighter but slower.
+    add_cuts: Callable[[], Sequence[Any]] | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Subproblem:
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Optimise the probability-weighted sum of the subproblems, with their coupled variables in `coupling`."""
+    """Optimise the probability-weighted sum of the subproblems, subject to the coupling."""
 
     subproblems: Sequence[Subproblem]
     coupling: Coupling

@@ -12,8 +12,7 @@ from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
 from stochec.errors import InfeasibleError, InputError
 from stochec.files import replacing
 from stochec.solvers.answer import Answer, Request
-from stochec.solvers.decomposition import Decomposition, Outcome
-from stochec.solvers.matrix import Plan
+from stochec.solvers.decomposition import Decomposition, Outcome, Plan
 from stochec.solvers.program import Program
 from stochec.solvers.record import Record
 from stochec.solvers.run import Run
@@ -27,6 +26,8 @@ def extensive_model(problem: Decomposition) -> Any:
     coupled, weighted = [], []
     for index, subproblem in enumerate(problem.subproblems):
         part = subproblem.build()
+        if part.add_cuts:
+            part.add_cuts()
         (objective,) = part.model.component_data_objects(Objective, active=True)
         objective.deactivate()
         whole.add_component(f"part{index}", part.model)

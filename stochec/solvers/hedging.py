@@ -2,7 +2,7 @@
 
 1. Hedge on the relaxations, for good weights and their Lagrangian bound.
 2. Fix the switches as the targets suggest, hedge until the subproblems agree, and settle them into a plan.
-3. Solve the subproblems as MILPs at those weights, for a tighter bound.
+3. Add the models' cuts and hedge again, then solve the subproblems as MILPs, for tighter bounds.
 4. Hedge on the MILPs, in rounds that each end with a plan and a bound.
 5. No weights can close a duality gap. When the rounds stall, the extensive form finishes from the best plan.
 """
@@ -29,13 +29,17 @@ _ITERATIONS_PER_BOUND = 5
 _MOST_RELAXED_BOUNDS = 20
 _MOST_FIXED_ITERATIONS = 30
 _STIFFENING = 1.3
-_ITERATIONS_PER_ROUND = 4
+_ITERATIONS_PER_ROUND = 3
+_PATIENCE_BOUNDS = 3
 _PATIENCE_ROUNDS = 2
 # Shares of the allowed gap: what a MILP may leave open, and what counts as converged.
-_MILP_SHARE = 0.1
+_MILP_SHARE = 0.15
 _CONVERGED_SHARE = 0.1
+# The gap to work to while it is wide: a share of what it is, and before any plan a share of the bound.
+_WIDE_GAP_SHARE = 0.3
+_FIRST_PLAN_GAP = 0.1
 # A round makes progress if it closes this share of what is still too much.
-_PROGRESS_SHARE = 0.15
+_PROGRESS_SHARE = 0.3
 _EXTENSIVE_NOTE = "Hedging stalled above the gap asked for, so the extensive form went on from its best plan."
 
 
@@ -83,25 +87,44 @@ class _Search:
     def until_stalled(self) -> None:
         record = self.record
         iterate = self._first_solve()
+        if record.rounds == 0 and self._is_tight:
+            iterate = self._hedge_relaxations(iterate)
         if record.rounds == 0:
-            if self.team.problem.tight_relaxation:
-                iterate = self._hedge_relaxations(iterate)
             self._find_plan(iterate)
-            if self.team.problem.tight_relaxation:
-                weights = iterate.weights if record.bound_weights is None else record.bound_weights
-                iterate = replace(iterate, points=self._prove(weights, exact=True), weights=weights)
-                self._find_plan(iterate)
+        for member in self.team.members.values():
+            member.tighten()
+        if record.rounds == 0 and self._is_tight:
+            iterate = self._hedge_relaxations(replace(iterate, rho=self.consensus.natural_rho))
+            weights = iterate.weights if record.bound_weights is None else record.bound_weights
+            iterate = replace(iterate, points=self._prove(weights, exact=True), weights=weights)
+            self._blend(self._find_plan(iterate))
+        if record.rounds == 0:
             record.iterate, record.rounds = replace(iterate, rho=self.consensus.natural_rho), 1
-        stalled = 0
-        while stalled < _PATIENCE_ROUNDS:
-            excess = self._excess
+        excess, stalled = self._excess, 0
+        while stalled < (1 if self._is_tight else _PATIENCE_ROUNDS):
             self._hedge_milps()
-            stalled = 0 if self._excess < (1 - _PROGRESS_SHARE) * excess else stalled + 1
+            excess, stalled = (
+                self._excess,
+                0 if self._excess < (1 - _PROGRESS_SHARE) * excess else stalled + 1,
+            )
+
+    @property
+    def _is_tight(self) -> bool:
+        return self.team.problem.tight_relaxation
 
     @property
     def _allowance(self) -> float:
         known = [value for value in (self.record.objective, self.record.bound) if math.isfinite(value)]
         return self.run.options.allowance(known[0] if known else 0.0)
+
+    @property
+    def _tolerance(self) -> float:
+        """What a MILP may leave open. While the gap is wide, a rough answer that comes soon is worth more."""
+        gap = self.record.objective - self.record.bound
+        scale = abs(self.record.bound) if math.isfinite(self.record.bound) else 0.0
+        return _MILP_SHARE * max(
+            self._allowance, _WIDE_GAP_SHARE * gap if math.isfinite(gap) else _FIRST_PLAN_GAP * scale
+        )
 
     @property
     def _excess(self) -> float:
@@ -110,7 +133,7 @@ class _Search:
     def _first_solve(self) -> Iterate:
         """Solve each subproblem alone, or from its saved basis. On a large tree this takes the longest."""
         record, began = self.record, self.run.elapsed_s
-        exact = not self.team.problem.tight_relaxation
+        exact = not self._is_tight
         for index in self.team.members.keys() & record.bases.keys():
             self.team.members[index].program.restore_basis(record.bases[index])
         if record.iterate:
@@ -131,6 +154,7 @@ class _Search:
         return record.iterate
 
     def _hedge_relaxations(self, iterate: Iterate) -> Iterate:
+        idle = 0
         for _ in range(_MOST_RELAXED_BOUNDS):
             for _ in range(_ITERATIONS_PER_BOUND):
                 if self._is_short_of_time():
@@ -141,8 +165,8 @@ class _Search:
             before = self._relaxed_bound
             self._prove(iterate.weights, exact=False)
             enough = _CONVERGED_SHARE * self._allowance
-            is_near = abs(iterate.estimate - self._relaxed_bound) < enough
-            if is_near or self._relaxed_bound - before < 0.1 * enough:
+            idle = idle + 1 if self._relaxed_bound - before < 0.1 * enough else 0
+            if abs(iterate.estimate - self._relaxed_bound) < enough or idle == _PATIENCE_BOUNDS:
                 break
         return iterate
 
@@ -156,16 +180,20 @@ class _Search:
         record = self.record
         assert record.iterate
         for _ in range(_ITERATIONS_PER_ROUND):
-            stepped = self.consensus.step(record.iterate, _MILP_SHARE * self._allowance)
+            stepped = self.consensus.step(record.iterate, self._tolerance)
             record.iterate = self.consensus.rebalanced(record.iterate, stepped)
             self._report("integer", record.iterate)
-        self._find_plan(record.iterate)
-        self._prove(record.iterate.weights, exact=True)
+        self._blend(self._find_plan(record.iterate))
         record.rounds += 1
 
+    def _blend(self, weights: np.ndarray) -> None:
+        """Try for a bound at a plan's weights. Where the best ones came from a relaxation, go half way."""
+        best = self.record.bound_weights
+        self._prove((weights + best) / 2 if self._is_tight and best is not None else weights, exact=True)
+
     def _prove(self, weights: np.ndarray, exact: bool) -> np.ndarray:
-        """Raise the bound to the Lagrangian's value at these weights, and return the points that attain it."""
-        tolerance = _MILP_SHARE * self._allowance if exact else None
+        """Raise the bound to the Lagrangian's value at these weights, and return its points."""
+        tolerance = self._tolerance if exact else None
 
         def solve(index: int, member: Member) -> tuple[float, np.ndarray | None]:
             member.aim(weights[index])
@@ -174,19 +202,19 @@ class _Search:
 
         bounds, points = zip(*self.team.each(solve), strict=True)
         bound = float(self.consensus.probabilities @ bounds)
-        if not exact and bound > self._relaxed_bound:
-            self._relaxed_bound = bound
-            if bound > self.record.bound:
-                self.record.bound_weights = weights
-        self.record.bound = max(self.record.bound, bound)
+        if not exact:
+            self._relaxed_bound = max(self._relaxed_bound, bound)
+        if bound > self.record.bound:
+            self.record.bound, self.record.bound_weights = bound, weights
         self._report("integer bound" if exact else "bound")
         if any(point is None for point in points):
             raise Stopped
         return np.array(points)
 
-    def _find_plan(self, iterate: Iterate) -> None:
+    def _find_plan(self, iterate: Iterate) -> np.ndarray:
+        """Look for a plan near the iterate, and return the weights that support it."""
         consensus, record = self.consensus, self.record
-        if self.team.problem.tight_relaxation:
+        if self._is_tight:
             regimes = consensus.project(iterate.points)
             iterate = replace(iterate, rho=consensus.natural_rho)
             for _ in range(_MOST_FIXED_ITERATIONS):
@@ -197,11 +225,12 @@ class _Search:
         coordinates = self.planners.cost.shape[1]
         targets = consensus.project(iterate.points)[self.examples, :coordinates]
         penalty = 50 * (consensus.natural_rho * self.team.span)[:coordinates]
-        settled = settle(self.planners, targets, penalty, _MILP_SHARE * self._allowance)
+        settled = settle(self.planners, targets, penalty, self._tolerance)
         is_better = settled is not None and settled.objective < record.objective
         if settled and is_better:
             record.objective, record.plans = settled.objective, settled.plans
         self._report("plan", must_save=is_better)
+        return iterate.weights
 
     def _report(self, phase: str, iterate: Iterate | None = None, must_save: bool = False) -> None:
         record, run, sign = self.record, self.run, self.team.problem.sign

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import math
 import queue
 import threading
@@ -11,10 +12,10 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy.sparse import csr_array
 
 from stochec.solvers.answer import Answer, Request
 from stochec.solvers.matrix import Matrix
+from stochec.solvers.sparse import csr_array
 
 _Status = highspy.HighsModelStatus
 _Callback = highspy.cb.HighsCallbackType
@@ -28,7 +29,6 @@ class _Worker:
     """Runs HiGHS off the main thread, which stays free to hear signals and other ranks."""
 
     current: _Worker | None = None
-    abandoned = False
 
     def __init__(self) -> None:
         self.jobs: queue.SimpleQueue[tuple[Callable[[], object], threading.Event]] = queue.SimpleQueue()
@@ -49,11 +49,6 @@ class _Worker:
         done = threading.Event()
         cls.current.jobs.put((job, done))
         return done
-
-
-def has_abandoned_solve() -> bool:
-    """Whether a solve ignored a request to stop. The process must then exit without waiting for it."""
-    return _Worker.abandoned
 
 
 class _Watch:
@@ -99,6 +94,10 @@ class HighsEngine:
     def limits_changed(self, rows: np.ndarray) -> None:
         matrix = self._matrix
         self._highs.changeRowsBounds(len(rows), rows, matrix.row_lower[rows], matrix.row_upper[rows])
+
+    def coefficients_changed(self, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+            self._highs.changeCoeff(row, column, value)
 
     def columns_added(self, columns: np.ndarray) -> None:
         self._highs.addVars(len(columns), self._matrix.lower[columns], self._matrix.upper[columns])
@@ -151,7 +150,8 @@ class HighsEngine:
     ) -> Answer:
         highs, watch = self._highs, _Watch()
         gaps = {"mip_rel_gap": float(request.gap), "mip_abs_gap": float(request.abs_gap)}
-        self._set_options({**gaps, **request.highs_options, **options})
+        limit = {"time_limit": float(request.time_limit_s)} if is_milp else {}
+        self._set_options({**gaps, **limit, **request.highs_options, **options})
         highs.setCallback(watch, None)
         if is_milp:
             highs.startCallback(_Callback.kCallbackMipInterrupt)
@@ -179,7 +179,8 @@ class HighsEngine:
         while not done.wait(_POLL_S):
             if must_stop() and time.monotonic() > give_up:
                 # Inside a MILP, a long LP hears no interrupt. Leave it, with what it has reported.
-                _Worker.current, _Worker.abandoned = None, True
+                _Worker.current = None
+                atexit.register(done.wait)  # Python aborts if it exits under a running solve.
                 self._load()
                 return Answer("stopped", watch.values, watch.objective, watch.bound)
         for callback in callbacks:

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Objective, Var
 from pyomo.repn import generate_standard_repn
-from scipy.sparse import csr_array
 
-# The values of a model's variables: one array per Var component, by its name, in the order of its index.
-Plan = dict[str, np.ndarray]
+from stochec.solvers.decomposition import Plan
+from stochec.solvers.sparse import csr_array
 
 
 @dataclass
@@ -76,9 +75,9 @@ class Layout:
         for variable, value in zip(self.variables, values.tolist(), strict=False):
             variable.set_value(value, skip_validation=True)
 
-    def compile(self) -> Matrix:
+    def compile_rows(self, constraints: Iterable[Any]) -> tuple[csr_array, np.ndarray, np.ndarray]:
         starts, columns, coefficients, limits = [0], [], [], []
-        for constraint in self.constraints:
+        for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             row_columns, row_coefficients, constant = self._terms(body)
             columns += row_columns
@@ -89,9 +88,13 @@ class Layout:
             (np.array(coefficients, dtype=float), np.array(columns, np.int32), np.array(starts, np.int32)),
             shape=(len(limits), len(self.variables)),
         )
+        row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
+        return rows, row_lower, row_upper
+
+    def compile(self) -> Matrix:
+        rows, row_lower, row_upper = self.compile_rows(self.constraints)
         bounds = [(v.value, v.value) if v.fixed else _interval(*v.bounds) for v in self.variables]
         lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T.copy()
-        row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
         integer = np.array([not variable.is_continuous() for variable in self.variables], dtype=bool)
         cost, offset = self.linear(self.objective.expr)
         return Matrix(self.sign * cost, self.sign * offset, lower, upper, integer, rows, row_lower, row_upper)

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stochec.solvers.answer import Answer, Request
 from stochec.solvers.binaries import Binaries
@@ -19,6 +18,7 @@ from stochec.solvers.decomposition import Decomposition
 from stochec.solvers.matrix import Layout
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
+from stochec.solvers.sparse import csr_array
 
 # The ends of the segments, as shares of the coordinate's span.
 _EDGES = np.concatenate([[0.0], 2.5 ** np.arange(-9.0, 1.0)])
@@ -57,6 +57,11 @@ class Member:
         self._edges[:] = span[:, None, None] * _EDGES
         self.program.set_bounds(self._segments, 0.0, np.diff(self._edges).ravel())
 
+    def tighten(self) -> None:
+        """Add the model's cuts. Call it once."""
+        if self.submodel.add_cuts and (cuts := self.submodel.add_cuts()):
+            self.program.add_rows(*self.layout.compile_rows(cuts))
+
     def coupled(self, values: np.ndarray) -> np.ndarray:
         return values[self._coupled]
 
@@ -83,7 +88,7 @@ class Member:
         self.program.set_costs(self._segments, np.repeat(penalty, 2 * _SEGMENTS))
 
     def solve(self, tolerance: float | None = None, regime: np.ndarray | None = None) -> Answer:
-        """Solve the relaxation or, given a tolerance, the MILP. `regime` is a point that sets the switches."""
+        """Solve the relaxation or, given a tolerance, the MILP. The point `regime` sets the switches."""
         with nullcontext() if regime is None else self._switched(regime):
             if tolerance is None:
                 return self.program.solve(Request(relax=True))

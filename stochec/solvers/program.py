@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array, vstack
 
 from stochec.errors import NoSolutionError
 from stochec.files import replacing
@@ -21,6 +20,7 @@ from stochec.solvers.highs import HighsEngine
 from stochec.solvers.matrix import Layout, Matrix
 from stochec.solvers.other_solvers import solve_with_pyomo
 from stochec.solvers.run import Run
+from stochec.solvers.sparse import csr_array, vstack
 
 
 class Program:
@@ -55,6 +55,11 @@ class Program:
         self.matrix.row_lower[rows], self.matrix.row_upper[rows] = lower, upper
         self._highs.limits_changed(rows)
 
+    def set_coefficients(self, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
+        """Change entries that the matrix already has."""
+        self.matrix.rows[rows, columns] = value
+        self._highs.coefficients_changed(rows, columns, value)
+
     def add_columns(self, count: int) -> np.ndarray:
         """Add continuous columns that cost nothing and are fixed at zero, and return their indices."""
         matrix, first = self.matrix, len(self.matrix.cost)
@@ -76,7 +81,7 @@ class Program:
         return _indices(np.arange(first, first + len(lower)))
 
     def basis(self) -> np.ndarray:
-        """The last relaxation's basis, as codes that `restore_basis` takes. One of another size is ignored."""
+        """The last relaxation's basis, as codes for `restore_basis`, which ignores one of another size."""
         return self._highs.basis()
 
     def restore_basis(self, codes: np.ndarray) -> None:
@@ -98,11 +103,11 @@ class Program:
         run, request, began = self.run, request or Request(), time.monotonic()
         if run.must_stop:
             return Answer("stopped")
+        request = replace(request, time_limit_s=min(request.time_limit_s, run.remaining_s))
         if run.options.solver == "highs":
             deadline = began + request.time_limit_s
             answer = self._highs.solve(request, lambda: run.must_stop or time.monotonic() > deadline)
         else:
-            request = replace(request, time_limit_s=min(request.time_limit_s, run.remaining_s))
             answer = solve_with_pyomo(run.options.solver, self.matrix, request)
         seconds = time.monotonic() - began
         run.solver_seconds += seconds

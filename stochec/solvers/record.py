@@ -9,8 +9,7 @@ import numpy as np
 
 from stochec.solvers.checkpoint import State
 from stochec.solvers.consensus import Iterate
-from stochec.solvers.decomposition import Outcome
-from stochec.solvers.matrix import Plan
+from stochec.solvers.decomposition import Outcome, Plan
 from stochec.solvers.run import Progress, Run
 
 _ITERATE_ARRAYS = ("points", "weights", "targets", "rho")
@@ -23,7 +22,7 @@ class Record:
     objective: float = math.inf
     plans: list[Plan] = field(default_factory=list)
     bound: float = -math.inf
-    bound_weights: np.ndarray | None = None  # The weights that gave the best bound of the relaxation.
+    bound_weights: np.ndarray | None = None  # The weights that gave the best bound.
     iterate: Iterate | None = None
     rounds: int = 0
     # The basis of each subproblem whose first, cold solve is finished.
@@ -54,7 +53,7 @@ class Record:
 
     @classmethod
     def restore(cls, run: Run) -> Record:
-        """The record in the run's checkpoint, or a new one. The saved progress goes into the run's history."""
+        """The record in the run's checkpoint, or a new one. Saved progress joins the run's history."""
         state = run.checkpoints.load() if run.world.is_root else {}
         record = cls._from(state) if "rounds" in state else cls()
         shared = run.world.broadcast(replace(record, plans=[]))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochec.solvers.matrix import Plan
+from stochec.solvers.decomposition import Plan
 from stochec.solvers.member import Member
 from stochec.solvers.team import Team
 

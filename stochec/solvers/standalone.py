@@ -7,15 +7,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stochec.solvers.answer import Request
 from stochec.solvers.binaries import Binaries
 from stochec.solvers.branching import IntegerSearch
-from stochec.solvers.decomposition import Submodel
-from stochec.solvers.matrix import Layout, Plan
+from stochec.solvers.decomposition import Plan, Submodel
+from stochec.solvers.matrix import Layout
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
+from stochec.solvers.sparse import csr_array
 
 T = TypeVar("T")
 

@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from stochec.errors import InputError
-from stochec.files import write_text
 from stochec.inputs.history import read_history
-from stochec.inputs.tables import write_table
+from stochec.results.report import write_report
+from stochec.results.store import write_folder
 from stochec.scenarios.calendar import DEFAULT_CALENDAR, load_calendar
 from stochec.scenarios.days import MIN_DAYS, arrange_days
 from stochec.scenarios.fan import Generator, as_day
@@ -92,13 +92,11 @@ def diagnose(
             "simulations": simulations,
             "determinism": model.chain.determinism,
         },
-        "tables": [f"{name}.csv" for name in tables],
         "notes": notes,
     }
     if out is not None:
-        for name, table in tables.items():
-            write_table(table, Path(out) / f"{name}.csv")
-        write_text(Path(out) / "result.json", json.dumps(result, indent=2) + "\n")
+        write_folder(Path(out), result, tables)
+        write_report(Path(out), result, tables)
     return Diagnostics(result, tables)
 
 

@@ -32,7 +32,10 @@ def sweep_study(
         name = re.sub(r"[^\w.,=+-]", "_", ",".join(f"{key}={value}" for key, value in labels.items()))[-200:]
         if name in cases:
             raise InputError(f"The sweep has {name} twice")
-        cases[name] = Case(name, labels, Study.open(path, {**overrides, **labels}))
+        shown = {
+            key: str(value) if isinstance(value, list | dict) else value for key, value in labels.items()
+        }
+        cases[name] = Case(name, shown, Study.open(path, {**overrides, **labels}))
 
     problems = Problems(next(iter(cases.values())).study.source.path)
     for case in cases.values():

@@ -19,7 +19,7 @@ from stochec.problems.arbitrage.ladder import (
 )
 from stochec.problems.arbitrage.layers import add_layered_rents
 from stochec.problems.arbitrage.study import Study
-from stochec.solvers.matrix import Plan
+from stochec.solvers.decomposition import Plan
 
 
 def tariff_model(name: str, followers: Sequence[Follower], prices: Prices, ladder: Ladder) -> Any:

@@ -131,7 +131,7 @@ def _add_reserve_power(block: Block, battery: Battery, offer: list[int]) -> None
 
 
 def _add_reserve_headroom(block: Block, battery: Battery, offer: list[int], duration_h: float) -> None:
-    """Keep energy for the reserve: floor + duration * up / efficiency <= stored <= ceiling - duration * down."""
+    """Keep energy too: floor + duration * up / efficiency <= stored <= ceiling - duration * down."""
     drain_h = duration_h / battery.round_trip_efficiency
     floor_mwh, ceiling_mwh = battery.floor_mwh, battery.ceiling_mwh
 

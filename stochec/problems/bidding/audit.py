@@ -144,7 +144,7 @@ def _information(study: BiddingStudy, plan: Columns) -> Excesses:
     )
     known_at |= dict.fromkeys(("surplus_mwh", "shortfall_mwh"), timeline.delivery_stage)
     revealed_at = {column: timeline.stage_of(column) for column in table.values}
-    group = np.zeros(len(table.probability))
+    group = np.zeros(len(table.probability), dtype=int)
     for stage in range(1, timeline.stages + 1):
         news = [values[:, revealed_at[column] == stage] for column, values in table.values.items()]
         _, first, group = np.unique(

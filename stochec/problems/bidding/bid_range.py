@@ -26,9 +26,7 @@ def bid_range_mwh(study: BiddingStudy) -> tuple[np.ndarray, np.ndarray]:
     surplus_mwh, shortfall_mwh = study.imbalance_limits_mwh
     most = study.renewable_mwh + shortfall_mwh + study.battery_step_mwh - study.demand.min_mwh
     least = study.renewable_mwh - surplus_mwh - study.battery_step_mwh - study.demand.max_mwh
-    ratio = np.zeros(study.periods)
-    for auction in study.auctions:
-        ratio[auction.first : auction.stop] = study.market.intraday_ratio
+    ratio = study.intraday_ratios
 
     floor, ceiling = capacity_range_mwh(study)
     upper = _greatest_bid(np.array([most[bundle].min(axis=0) for bundle in study.bundles]), ratio)

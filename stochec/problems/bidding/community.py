@@ -65,6 +65,14 @@ class BiddingStudy:
         ]
 
     @property
+    def intraday_ratios(self) -> np.ndarray:
+        """The share of each period's day-ahead quantity that can be traded again."""
+        ratios = np.zeros(self.periods)
+        for auction in self.auctions:
+            ratios[auction.first : auction.stop] = self.market.intraday_ratio
+        return ratios
+
+    @property
     def has_reserve(self) -> bool:
         return not {"reserve", "reserve_up"}.isdisjoint(self.tree.table.values)
 

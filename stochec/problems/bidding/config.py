@@ -27,6 +27,9 @@ class Scenarios(Section):
     day_ahead_nodes: int | None = Field(
         None, ge=1, description="With `history`: the points on each bid curve, by default the root of `size`."
     )
+    published_prices: bool = Field(
+        False, description="With `history`: also use the day-ahead prices of the afternoon before the day."
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

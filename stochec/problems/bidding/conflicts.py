@@ -35,8 +35,9 @@ def limit_key(study: BiddingStudy) -> str:
     return f"market.imbalance_limit = {f'{limit:g}' if isinstance(limit, float) else repr(limit)}"
 
 
-def name_periods(is_faulty: np.ndarray) -> str:
-    periods = (np.flatnonzero(is_faulty) + 1).tolist()
+def name_periods(faults: np.ndarray) -> str:
+    """The periods in whose column of `faults` anything is not zero."""
+    periods = (np.flatnonzero(np.atleast_2d(faults).any(axis=0)) + 1).tolist()
     return f"period{'s' * (len(periods) > 1)} {list_briefly(periods, 24)}"
 
 
@@ -50,7 +51,8 @@ def _unreachable_charge(study: BiddingStudy) -> list[str]:
         return []
     return [
         f"battery.power_mw = {battery.power_mw:g} can't take the battery from battery.soc_initial = "
-        f"{battery.soc_initial:g} to battery.soc_final = {battery.soc_final:g} in periods 1 to {study.periods}"
+        f"{battery.soc_initial:g} to battery.soc_final = {battery.soc_final:g} "
+        f"in periods 1 to {study.periods}"
     ]
 
 
@@ -75,11 +77,12 @@ def _wide_spread(study: BiddingStudy) -> list[str]:
 
 def _no_legal_bid(study: BiddingStudy) -> list[str]:
     lower_mwh, upper_mwh = bid_range_mwh(study)
-    crossed = (lower_mwh > upper_mwh).any(axis=0)
+    crossed = lower_mwh > upper_mwh
     if not crossed.any():
         return []
     return [
-        f"In {name_periods(crossed)}, no rising bid keeps every scenario within {limit_key(study)}, {_given(study)}"
+        f"In {name_periods(crossed)}, no rising bid keeps every scenario within "
+        f"{limit_key(study)}, {_given(study)}"
     ]
 
 
@@ -110,5 +113,5 @@ def explain_infeasibility(study: BiddingStudy, run: Run) -> InfeasibleError:
     excess_mwh = excess_imbalance_mwh(study, schedule)
     return InfeasibleError(
         f"The study is infeasible:\n  The nearest plan found exceeds {limit_key(study)} in "
-        f"{name_periods(excess_mwh.any(axis=0))}, by up to {excess_mwh.max():.3g} MWh, {_given(study)}"
+        f"{name_periods(excess_mwh)}, by up to {excess_mwh.max():.3g} MWh, {_given(study)}"
     )

@@ -13,17 +13,19 @@ from stochec.inputs.tables import Table, read_table
 from stochec.problems.bidding.community import DemandProfile
 from stochec.problems.bidding.config import MAX_MW, Demand
 from stochec.scenarios.calendar import Calendar
-from stochec.scenarios.table import MAX_PERIODS, list_briefly
+from stochec.scenarios.table import MAX_PERIODS, REMARK_COLUMNS, list_briefly
 
 COLUMNS = ("central_mwh", "min_mwh", "max_mwh", "reserve_up_mw", "reserve_down_mw")
 
 
-def read_demand(path: Path) -> DemandProfile:
+def read_demand(path: Path, notes: list[str]) -> DemandProfile:
     """A missing limit equals the central demand, and missing reserve is none."""
     problems = Problems(path)
     table = read_table(path, expect=("period", *COLUMNS))
     for column in table.columns:
-        if column not in ("period", *COLUMNS):
+        if column.removesuffix("s") in REMARK_COLUMNS:
+            notes.append(f"{path.name}: the column {table.spelling[column]} is ignored")
+        elif column not in ("period", *COLUMNS):
             (nearest,) = difflib.get_close_matches(column, ("period", *COLUMNS), n=1, cutoff=0)
             problems.add(f"{path.name}: {column} is not a known column; did you mean {nearest}?")
     if not table.require(("period", "central_mwh"), problems):
@@ -35,23 +37,24 @@ def read_demand(path: Path) -> DemandProfile:
     order = _period_order(table, problems)
     values = {column: table.numbers(column, problems) for column in COLUMNS if column in table.columns}
     for column, cells in values.items():
-        for row in np.flatnonzero((cells < 0) | (cells > MAX_MW)):
+        for row in np.flatnonzero((cells < 0) | (cells > MAX_MW)).tolist():
             problems.add(f"{table.place(row)}: {column} = {cells[row]:g} must be from 0 to {MAX_MW:,.0f}")
     central = values["central_mwh"]
     values = dict(zip(COLUMNS, (central, central, central, 0 * central, 0 * central), strict=True)) | values
     for low, high in (("min_mwh", "central_mwh"), ("central_mwh", "max_mwh")):
-        for row in np.flatnonzero(values[low] > values[high]):
+        for row in np.flatnonzero(values[low] > values[high]).tolist():
             problems.add(
                 f"{table.place(row)}: {low} = {values[low][row]:g} is above {high} = {values[high][row]:g}"
             )
     problems.raise_if_any()
+    notes += table.notes
     return DemandProfile(*(values[column][order] for column in COLUMNS))
 
 
 def _period_order(table: Table, problems: Problems) -> np.ndarray:
     periods = table.numbers("period", problems)
     seen: set[int] = set()
-    for row in np.flatnonzero(~np.isnan(periods)):
+    for row in np.flatnonzero(~np.isnan(periods)).tolist():
         period = periods[row]
         if period != round(period) or not 1 <= period <= MAX_PERIODS:
             problems.add(

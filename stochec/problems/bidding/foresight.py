@@ -48,7 +48,7 @@ def foresight(study: BiddingStudy, run: Run) -> Foresight:
         return Foresight(wait_and_see, Interval(trial.welfare_eur, trial.bound_eur), [_DEFINITION])
     failure = (
         f"The forecast's plan is infeasible on the tree, so the stochastic solution's value is infinite: it "
-        f"breaks {limit_key(study)} in {name_periods(trial.excess_mwh.any(axis=0))}. With the excess settled "
+        f"breaks {limit_key(study)} in {name_periods(trial.excess_mwh)}. With the excess settled "
         f"at the imbalance prices, it would earn {trial.welfare_eur:,.2f} EUR."
     )
     return Foresight(wait_and_see, None, [_DEFINITION, failure])

@@ -21,7 +21,7 @@ def _income(prices: Sequence[float], quantities: Var) -> Any:
 def add_day_ahead(
     block: Block, study: BiddingStudy, subtree: Subtree, lower_mwh: np.ndarray, upper_mwh: np.ndarray
 ) -> None:
-    """bid = sale - purchase and volume = sale + purchase. At most one of them is made, of the minimum size."""
+    """bid = sale - purchase and volume = sale + purchase. One at most is made, of a legal size."""
     periods, lower, upper = subtree.day_ahead.nodes, lower_mwh.tolist(), upper_mwh.tolist()
     block.bid_mwh = Var(periods, bounds=lambda _, t: (lower[t], upper[t]))
     block.volume_mwh = Var(periods, bounds=lambda _, t: (0, max(-lower[t], upper[t], 0)))
@@ -90,7 +90,7 @@ def add_auction(block: Block, study: BiddingStudy, subtree: Subtree, column: str
 
 
 def add_intraday(block: Block, study: BiddingStudy, subtree: Subtree, day_ahead: Block) -> list[list[Any]]:
-    """All auctions, with |sum of a period's trades| <= ratio * volume. Returns each delivery node's trades."""
+    """All auctions: |sum of a period's trades| <= ratio * volume. Returns each delivery node's trades."""
     block.auction = Block(list(subtree.auctions))
     trades: list[list[Any]] = [[] for _ in subtree.delivery.nodes]
     for column, layer in subtree.auctions.items():

@@ -54,7 +54,8 @@ def build_model(
         bid_mwh = coupled[: study.periods]
         return np.concatenate([bid_mwh > _NO_BID_MWH, bid_mwh < -_NO_BID_MWH])
 
-    return Submodel(model, list(model.day_ahead.bid_mwh.values()), lazy, sides, sides_at)
+    add_cuts = None if elastic else partial(_add_backing, model, study, subtree)
+    return Submodel(model, list(model.day_ahead.bid_mwh.values()), lazy, sides, sides_at, add_cuts)
 
 
 def _add_energy_balance(model: Block, study: BiddingStudy, subtree: Subtree, trades: list[list[Any]]) -> None:
@@ -73,6 +74,47 @@ def _add_energy_balance(model: Block, study: BiddingStudy, subtree: Subtree, tra
         if study.battery:
             uses_mwh += [period_h * m.battery.charge_mw[earlier], -period_h * m.battery.discharge_mw[earlier]]
         return quicksum(uses_mwh) == spare_mwh[node]
+
+
+def _add_backing(model: Block, study: BiddingStudy, subtree: Subtree) -> list[Any]:
+    """What can't be bought back at intraday must come from somewhere, and likewise for a purchase:
+
+        (1 - ratio) * sale     <=  selling      * (wind + PV - central) + lowered + discharged + shortfall
+        (1 - ratio) * purchase <= (1 - selling) * (central - wind - PV) + raised  + charged    + surplus
+
+    Every plan satisfies these. They make the relaxation pay for buying and selling at once.
+    """
+    delivery, dispatch = subtree.delivery, subtree.delivery.ancestors(subtree.dispatch)
+    spare_mwh, period_h = delivery.at(study.renewable_mwh - study.demand.central_mwh), study.period_h
+    firm = (1 - study.intraday_ratios).tolist()
+    is_open = [bid.lb < 0 < bid.ub and firm[t] < 1 for t, bid in model.day_ahead.bid_mwh.items()]
+    nodes = [node for node, t in enumerate(delivery.period) if is_open[t]]
+
+    @model.Constraint(nodes)
+    def backed_sale(m: Block, node: int) -> Any:
+        t, earlier = delivery.period[node], dispatch[node]
+        source_mwh = (
+            spare_mwh[node] * m.day_ahead.selling[t]
+            + m.demand.lowered_mwh[earlier]
+            + m.imbalance.shortfall_mwh[node]
+        )
+        if study.battery:
+            source_mwh += period_h * m.battery.discharge_mw[earlier]
+        return source_mwh - firm[t] * m.day_ahead.sale_mwh[t] >= 0
+
+    @model.Constraint(nodes)
+    def backed_purchase(m: Block, node: int) -> Any:
+        t, earlier = delivery.period[node], dispatch[node]
+        sink_mwh = (
+            spare_mwh[node] * m.day_ahead.selling[t]
+            + m.demand.raised_mwh[earlier]
+            + m.imbalance.surplus_mwh[node]
+        )
+        if study.battery:
+            sink_mwh += period_h * m.battery.charge_mw[earlier]
+        return sink_mwh - firm[t] * m.day_ahead.purchase_mwh[t] >= spare_mwh[node]
+
+    return [*model.backed_sale.values(), *model.backed_purchase.values()]
 
 
 def decompose_by_bundle(study: BiddingStudy, least_excess: bool = False) -> Decomposition:

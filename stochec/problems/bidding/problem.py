@@ -67,7 +67,7 @@ def _solve_baseline(study: BiddingStudy) -> Solution:
     if violations["imbalance limit"] > AUDIT_TOLERANCE:
         excess_mwh = excess_imbalance_mwh(study, schedule)
         notes.append(
-            f"The baseline breaks {limit_key(study)} in {name_periods(excess_mwh.any(axis=0))}, by up to "
+            f"The baseline breaks {limit_key(study)} in {name_periods(excess_mwh)}, by up to "
             f"{excess_mwh.max():.3g} MWh. Its value is that of a plan which the study doesn't allow."
         )
     if (missed_mwh := violations.get("battery final charge", 0.0)) > AUDIT_TOLERANCE:

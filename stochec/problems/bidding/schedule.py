@@ -11,7 +11,7 @@ from stochec.problems.bidding.community import BiddingStudy
 from stochec.problems.bidding.nodes import Subtree
 from stochec.problems.contract import Tables
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.matrix import Plan
+from stochec.solvers.decomposition import Plan
 
 # The columns of schedule.csv that are decisions, each as a [scenario, period] array.
 Schedule = dict[str, np.ndarray]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from pydantic import ValidationError
 
+from stochec.errors import Problems
 from stochec.inputs.study_file import SectionT, StudyFile
 from stochec.problems.bidding.community import BiddingStudy, DemandProfile
 from stochec.problems.bidding.config import BiddingConfig, Demand, Scenarios
 from stochec.problems.bidding.demand_table import fit_demand, read_demand
 from stochec.scenarios.calendar import DEFAULT_CALENDAR, Calendar, built_in_calendars, load_calendar
-from stochec.scenarios.table import ScenarioTable, read_scenarios
+from stochec.scenarios.table import Check, ScenarioTable, read_scenarios
 from stochec.scenarios.tree import ScenarioTree, check_market_table
 
 
@@ -17,21 +18,25 @@ def load(source: StudyFile) -> BiddingStudy:
     problems = source.problems
     config = source.parse(BiddingConfig)
     calendar = table = tree = demand = None
+    plants = [f"{plant}_cf" for plant in ("wind", "pv") if source.peek(plant, "capacity_mw")]
+
+    def check_values(table: ScenarioTable, problems: Problems) -> None:
+        if calendar:
+            check_market_table(table, calendar.timeline(table.periods), plants, problems, source.notes)
+
     with problems.collecting():
         calendar = _load_calendar(source)
     with problems.collecting():
-        table = _load_scenarios(source, calendar)
+        table = _load_scenarios(source, calendar, check_values)
     with problems.collecting():
         if isinstance(name := source.peek("demand", "file"), str):
-            demand = read_demand(source.resolve(name))
+            demand = read_demand(source.resolve(name), source.notes)
     if calendar and table:
         with problems.collecting():
-            timeline = calendar.timeline(table.periods)
-            needed = [f"{plant}_cf" for plant in ("wind", "pv") if source.peek(plant, "capacity_mw")]
-            check_market_table(table, timeline, needed, problems, source.notes)
+            check_values(table, problems)
             if demand and (keys := _section(source, "demand", Demand)):
                 demand = fit_demand(demand, keys, calendar, table.periods, problems, source.notes)
-            tree = None if problems else ScenarioTree.implied(table, timeline)
+            tree = None if problems else ScenarioTree.implied(table, calendar.timeline(table.periods))
     problems.raise_if_any()
     assert config and tree
     return BiddingStudy(
@@ -59,9 +64,9 @@ def _load_calendar(source: StudyFile) -> Calendar:
     return load_calendar(name, source.path.parent)
 
 
-def _load_scenarios(source: StudyFile, calendar: Calendar | None) -> ScenarioTable | None:
+def _load_scenarios(source: StudyFile, calendar: Calendar | None, also_check: Check) -> ScenarioTable | None:
     if isinstance(name := source.peek("scenarios", "file"), str):
-        return read_scenarios(source.resolve(name), source.notes)
+        return read_scenarios(source.resolve(name), source.notes, also_check)
     keys = _section(source, "scenarios", Scenarios)
     if not (keys and keys.history and keys.day and calendar):
         return None
@@ -77,6 +82,7 @@ def _load_scenarios(source: StudyFile, calendar: Calendar | None) -> ScenarioTab
         calendar,
         keys.generator,
         day_ahead_nodes=keys.day_ahead_nodes,
+        published_prices=keys.published_prices,
     )
     source.notes.extend([*history.attrs.get("notes", []), *built.notes])
     return built.table
@@ -84,6 +90,7 @@ def _load_scenarios(source: StudyFile, calendar: Calendar | None) -> ScenarioTab
 
 def describe(study: BiddingStudy) -> dict[str, str]:
     tree, battery = study.tree, study.battery
+    stages = tree.timeline.stages + 1
     sizes = [len(bundle) for bundle in study.bundles]
     markets = ["day-ahead", *["reserve"] * study.has_reserve]
     if study.auctions:
@@ -95,7 +102,7 @@ def describe(study: BiddingStudy) -> dict[str, str]:
         f"demand {study.demand.central_mwh.sum():,.1f} MWh": study.demand.max_mwh.any(),
     }
     return {
-        "Day": f"{study.periods} periods of {60 * study.period_h:g} minutes, in {tree.timeline.stages + 1} stages",
+        "Day": f"{study.periods} periods of {60 * study.period_h:g} minutes, in {stages} stages",
         "Tree": f"{len(study.probability):,} scenarios, {tree.nodes_per_stage.sum():,} nodes",
         "Bundles": f"{len(sizes)} day-ahead nodes of {min(sizes)} to {max(sizes)} scenarios",
         "Markets": ", ".join(markets),

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stochec.problems.flexibility.dispatch import Dispatcher
 from stochec.problems.flexibility.infeasibility import explain_infeasibility
@@ -14,6 +13,7 @@ from stochec.problems.flexibility.plan import Plan
 from stochec.problems.flexibility.screen import screen
 from stochec.problems.flexibility.study import FlexibilityStudy
 from stochec.solvers.run import Run
+from stochec.solvers.sparse import csr_array
 
 _TIE_EUR = 1e-9
 

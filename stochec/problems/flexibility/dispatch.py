@@ -36,19 +36,11 @@ class Stopped(Exception):
     """The time limit or a signal ended a solve."""
 
 
-class EditableProgram(Program):
-    def set_coefficients(self, rows: np.ndarray, columns: np.ndarray, value: float) -> None:
-        """Change entries that the matrix already has. The solver keeps its basis."""
-        self.matrix.rows[rows, columns] = value
-        for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
-            self._highs._highs.changeCoeff(row, column, value)
-
-
 class Dispatcher:
     def __init__(self, study: FlexibilityStudy, model: Model, run: Run) -> None:
         self.study = study
         self.layout = Layout(model)
-        self.program = EditableProgram(self.layout.compile(), run, model.local_name)
+        self.program = Program(self.layout.compile(), run, model.local_name)
         self._lossy = study.of_batteries("is_lossy")[:, 0] > 0
         self._charge = self.columns("charge_kwh")[self._lossy]
         self._discharge = self.columns("discharge_kwh")[self._lossy]
