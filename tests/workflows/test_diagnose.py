@@ -24,17 +24,17 @@ def test_the_folder_holds_every_table_and_is_not_overwritten_unasked(history, tm
     assert "factor on 3 days" in capsys.readouterr().out
     result = json.loads((tmp_path / "result.json").read_text())
     assert (result["format"], result["kind"]) == (1, "diagnostics")
-    tables = {name: pd.read_csv(tmp_path / name) for name in result["tables"]}
+    tables = {name: pd.read_csv(tmp_path / f"{name}.csv") for name in result["tables"]}
     assert all(table.notna().any().all() for table in tables.values())
-    assert len(tables["vector_autoregression.csv"]) == (1 + 4) * 5 * (1 + 7 * 5)
+    assert len(tables["vector_autoregression"]) == (1 + 4) * 5 * (1 + 7 * 5)
 
-    bands = tables["bands.csv"].query("series == 'day_ahead'")
+    bands = tables["bands"].query("series == 'day_ahead'")
     inside = bands["actual"].between(bands["p10"], bands["p90"]).groupby(bands["day"]).mean().mean()
     assert result["scores"]["day_ahead"]["coverage"] == pytest.approx(inside)
-    means = tables["moments.csv"].query("series == 'day_ahead'").groupby("source")["mean"].mean()
+    means = tables["moments"].query("series == 'day_ahead'").groupby("source")["mean"].mean()
     assert means["history"] == pytest.approx(read_history(history)["day_ahead"].mean(), rel=1e-3)
     assert means["simulated"] == pytest.approx(means["history"], rel=0.1)
-    assert tables["kupiec.csv"]["accepted"].mean() >= 0.7
+    assert tables["kupiec"]["accepted"].mean() >= 0.7
 
     with pytest.raises(InputError, match="already holds results"):
         diagnose(history, out=tmp_path)

@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint benchmarks reference
+
+demo: $(VENV)/.installed  ## Compare the three methods on a synthetic study, on two ranks.
+	$(BIN)/stochec compare runs/bidding/study.toml --ranks 2
+
+test: $(VENV)/.installed
+	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmarks: $(VENV)/.installed  ## Rewrites docs/benchmarks.md. Run it on an idle machine.
+	$(BIN)/python -m benchmarks $(NAMES)
+
+reference: $(VENV)/.installed  ## Rewrites docs/study-reference.md from the schemas.
+	$(BIN)/python docs/make_reference.py
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test,lint]'
+	touch $@

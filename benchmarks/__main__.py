@@ -1,0 +1,68 @@
+"""Run benchmarks, and rewrite their sections of docs/benchmarks.md.
+
+python -m benchmarks [NAME ...]
+"""
+
+from __future__ import annotations
+
+import compileall
+import importlib
+import os
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.harness import ROOT, SHARED, Figure
+
+NAMES = ("bidding", "scale", "arbitrage", "trees", "storage", "flexibility", "kills", "month")
+PAGE = ROOT / "docs" / "benchmarks.md"
+INTRODUCTION = """\
+# Benchmarks
+
+`make benchmarks` measures everything here and writes this page. Run it with nothing else running. Ratios
+compare timings from the same run, since absolute times vary with the machine and its load. The real studies
+and histories are not part of stochec: `STOCHEC_SHARED` names their folder.
+"""
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    versions = ", ".join(f"{name} {version(name)}" for name in ("highspy", "pyomo", "mpi-sppy"))
+    processor = model[1] if model else platform.machine()
+    return f"{os.cpu_count()} cores ({processor}), Python {platform.python_version()}, {versions}"
+
+
+def as_row(figure: Figure) -> str:
+    verdict = "" if figure.met is None else "met" if figure.met else "**missed**"
+    return f"| {figure.what} | {figure.measured} | {figure.target} | {verdict} |"
+
+
+def run(name: str) -> str:
+    benchmark = importlib.import_module(f"benchmarks.{name}")
+    rows = []
+    for figure in benchmark.measure():
+        rows.append(as_row(figure))
+        print(rows[-1], flush=True)
+    table = "\n".join(["| What | Measured | Target | |", "| --- | --- | --- | --- |", *rows])
+    command = f"`python -m benchmarks {name}`, on {machine()}."
+    return f"<!-- {name} -->\n## {benchmark.TITLE}\n\n{benchmark.METHOD}\n\n{table}\n\n{command}\n"
+
+
+def publish(name: str, section: str) -> None:
+    parts = re.split(r"(?m)^(?=<!-- \w+ -->$)", PAGE.read_text() if PAGE.exists() else "")[1:]
+    sections = {part.split()[1]: part.rstrip() + "\n" for part in parts} | {name: section}
+    PAGE.write_text("\n".join([INTRODUCTION, *(sections[key] for key in NAMES if key in sections)]))
+
+
+if __name__ == "__main__":
+    wanted = sys.argv[1:] or NAMES
+    if unknown := set(wanted) - set(NAMES):
+        sys.exit(f"No benchmark is named {', '.join(unknown)}. There are {', '.join(NAMES)}.")
+    if not (SHARED / "cases").is_dir():
+        sys.exit(f"The real studies and histories are not in {SHARED}. Set STOCHEC_SHARED.")
+    compileall.compile_dir(ROOT / "stochec", quiet=1)  # As pip does for an installed package.
+    for name in wanted:
+        publish(name, run(name))
