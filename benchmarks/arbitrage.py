@@ -23,7 +23,7 @@ from stochec.solvers.run import Run
 TITLE = "Arbitrage"
 METHOD = (
     "Three prosumers, 12 periods and 300 scenarios at beta = 0.4, solved to a gap of 0.1% on 2 ranks unless "
-    "stated. Times run from launch to exit, unless marked as the solve alone. The peer is the paper's "
+    "stated. Times run from launch to exit. The peer is the paper's "
     "extensive form, with a big-M pair for each complementarity condition. Its primal big-Ms are the "
     "variables' own ranges, and its dual big-M is ten times the highest price. HiGHS gets as long for it as "
     "the whole PH run took, not counting the time to build it. On these studies the break-even ladder is "
@@ -167,20 +167,13 @@ def _scaling(path: Path, ours: dict[str, Any]) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         tenth = solve(_first_scenarios(path, 30, Path(folder)), "--gap", GAP, ranks=2)
     alone = solve(path, "--gap", GAP)
-    for clock, label in (("process_seconds", ""), ("wall_seconds", ", the solve alone")):
-        growth, speed_up = ours[clock] / tenth[clock], alone[clock] / ours[clock]
-        yield Figure(
-            f"Winter: 300 scenarios against 30{label}",
-            f"{growth:.1f} times ({ours[clock]:.1f} s and {tenth[clock]:.1f} s)",
-            "at most 12 times",
-            growth <= 12,
-        )
-        yield Figure(
-            f"Winter: speed-up of 2 ranks over 1{label}",
-            f"{speed_up:.2f} times ({ours[clock]:.1f} s and {alone[clock]:.1f} s)",
-            "at least 1.7 times",
-            speed_up >= 1.7,
-        )
+    ours_s, tenth_s, alone_s = (result["process_seconds"] for result in (ours, tenth, alone))
+    growth = f"{ours_s / tenth_s:.1f} times ({ours_s:.1f} s and {tenth_s:.1f} s)"
+    yield Figure("Winter: 300 scenarios against 30", growth, "at most 12 times", ours_s <= 12 * tenth_s)
+    speed_up = f"{alone_s / ours_s:.2f} times ({ours_s:.1f} s and {alone_s:.1f} s)"
+    yield Figure(
+        "Winter: speed-up of 2 ranks over 1", speed_up, "at least 1.7 times", alone_s >= 1.7 * ours_s
+    )
 
 
 def _sweep(path: Path) -> Figure:

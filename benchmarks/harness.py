@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from tests.cluster.processes import private_network
+
 T = TypeVar("T")
 
 ROOT = Path(__file__).parents[1]
@@ -42,8 +44,9 @@ def timed(job: Callable[[], T]) -> tuple[T, float]:
 def stochec(*arguments: object, ranks: int = 1) -> tuple[subprocess.CompletedProcess[str], float]:
     """Run the command, and return it with the seconds from launch to exit."""
     launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, str(BIN / "stochec"), *map(str, arguments)]
-    return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
+    with private_network() as loopback_only:
+        command = [*loopback_only, *launcher, str(BIN / "stochec"), *map(str, arguments)]
+        return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
 
 
 def solve(study: Path, *options: object, ranks: int = 1) -> dict[str, Any]:

@@ -23,7 +23,7 @@ def main() -> NoReturn:
     for name in _THREAD_VARIABLES:
         os.environ.setdefault(name, "1")  # One thread per rank.
     # Imports and model building make millions of objects that stay, which the collector would rescan.
-    gc.set_threshold(200_000, 20, 100)
+    gc.set_threshold(1_000_000, 5, 10)
 
     is_parallel = not set(sys.argv[1:2]).isdisjoint(_PARALLEL_COMMANDS)
     if launched_rank() != 0:

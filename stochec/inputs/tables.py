@@ -216,6 +216,16 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     safe.columns = [f"'{name}" if _needs_escape(name) else name for name in frame.columns]
     # Unquoted, such a name could pass for several columns in another dialect.
     quote_text = any(re.search("[;|\t]", str(name)) for name in frame.columns)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype == np.float64 and not quote_text:
+            # Spelling floats is most of the time, and a schedule repeats each along a tree's branches.
+            codes, distinct = pd.factorize(frame.iloc[:, position].to_numpy())
+            safe.isetitem(
+                position,
+                pd.Series(
+                    np.array([*map(repr, distinct.tolist()), ""], dtype=object)[codes], safe.index, object
+                ),
+            )
     with replacing(Path(path)) as partial:
         quoting = csv.QUOTE_NONNUMERIC if quote_text else csv.QUOTE_MINIMAL
         safe.to_csv(partial, index=False, lineterminator="\n", quoting=quoting, compression=None)

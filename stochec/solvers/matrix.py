@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Var
+from pyomo.core import Constraint, Objective, Var, value
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
 
 from stochec.solvers.decomposition import Plan
@@ -61,7 +62,7 @@ class Layout:
         """An expression's coefficient on each column, and its constant."""
         columns, coefficients, constant = self._terms(expression)
         dense = np.zeros(len(self.variables))
-        dense[columns] = coefficients
+        np.add.at(dense, np.array(columns, dtype=int), coefficients)
         return dense, constant
 
     def plan(self, values: np.ndarray) -> Plan:
@@ -72,8 +73,8 @@ class Layout:
 
     def load(self, values: np.ndarray) -> None:
         """Give the model's variables these values, so that its expressions can be evaluated."""
-        for variable, value in zip(self.variables, values.tolist(), strict=False):
-            variable.set_value(value, skip_validation=True)
+        for variable, number in zip(self.variables, values.tolist(), strict=False):
+            variable.set_value(number, skip_validation=True)
 
     def compile_rows(self, constraints: Iterable[Any]) -> tuple[csr_array, np.ndarray, np.ndarray]:
         starts, columns, coefficients, limits = [0], [], [], []
@@ -88,6 +89,8 @@ class Layout:
             (np.array(coefficients, dtype=float), np.array(columns, np.int32), np.array(starts, np.int32)),
             shape=(len(limits), len(self.variables)),
         )
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
         row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
         return rows, row_lower, row_upper
 
@@ -100,6 +103,23 @@ class Layout:
         return Matrix(self.sign * cost, self.sign * offset, lower, upper, integer, rows, row_lower, row_upper)
 
     def _terms(self, expression: Any) -> tuple[list[int], list[float], float]:
+        """An expression's columns, which may repeat, their coefficients, and its constant."""
+        if type(expression) is LinearExpression:
+            # Nearly every row is a flat sum of numbers times variables, which needs no general walk.
+            column, columns, coefficients, constant = self._column, [], [], 0.0
+            for term in expression.args:
+                if type(term) is MonomialTermExpression:
+                    coefficient, variable = term.args
+                    columns.append(column[id(variable)])
+                    coefficients.append(
+                        coefficient if type(coefficient) in (int, float) else value(coefficient)
+                    )
+                elif id(term) in column:
+                    columns.append(column[id(term)])
+                    coefficients.append(1.0)
+                else:
+                    constant += value(term)
+            return columns, coefficients, constant
         terms = generate_standard_repn(expression, quadratic=False)
         if terms.nonlinear_expr is not None:
             raise ValueError(f"not linear: {expression}")

@@ -8,6 +8,6 @@ from pyomo.common import dependencies
 
 getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
 
-from scipy.sparse import csr_array, vstack  # noqa: E402
+from scipy.sparse import csr_array, eye, kron, vstack  # noqa: E402
 
-__all__ = ["csr_array", "vstack"]
+__all__ = ["csr_array", "eye", "kron", "vstack"]

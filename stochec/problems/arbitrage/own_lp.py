@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
 from stochec.problems.arbitrage.study import Study
+from stochec.solvers import sparse
 from stochec.solvers.answer import Request
 from stochec.solvers.highs import HighsEngine
 from stochec.solvers.matrix import Matrix

@@ -8,19 +8,23 @@ import numpy as np
 
 from stochec.problems.bidding.community import BiddingStudy
 
+# The nodes of one stage: a member of each, and the node of each member.
+Split = tuple[np.ndarray, np.ndarray]
+
 
 class Layer:
     """The pairs of a period and a tree node at which one kind of decision is taken, counted from 0."""
 
-    def __init__(self, study: BiddingStudy, scenarios: np.ndarray, stages: Iterable[tuple[int, int]]) -> None:
-        """`stages` gives, for each period that has the decision, the last stage known when it is taken."""
+    def __init__(
+        self, study: BiddingStudy, scenarios: np.ndarray, splits: Iterable[tuple[int, Split]]
+    ) -> None:
+        """`splits` gives, for each period that has the decision, the nodes at which it is taken."""
         self.scenarios = scenarios
         # The node of each [scenario of the subtree, period], and -1 where there is no decision.
         self.node = np.full((len(scenarios), study.periods), -1)
         self.period: list[int] = []
         self.member: list[int] = []  # One of the node's scenarios, by its place in the subtree.
-        for period, stage in stages:
-            _, members, node = np.unique(study.tree.node[stage, scenarios], True, True)
+        for period, (members, node) in splits:
             self.node[:, period] = len(self.period) + node
             self.member += members.tolist()
             self.period += [period] * len(members)
@@ -55,8 +59,11 @@ class Subtree:
         timeline, periods = study.tree.timeline, range(study.periods)
         delivery = timeline.delivery_stage.tolist()
 
+        by_stage = [np.unique(node, True, True)[1:] for node in study.tree.node[:, scenarios]]
+
         def layer(stages: Iterable[tuple[int, int]]) -> Layer:
-            return Layer(study, scenarios, stages)
+            """From each period and the last stage that is known when it is decided."""
+            return Layer(study, scenarios, ((period, by_stage[stage]) for period, stage in stages))
 
         self.scenarios = scenarios
         self.day_ahead = layer((t, timeline.day_ahead_stage) for t in periods)

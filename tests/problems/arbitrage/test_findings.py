@@ -16,6 +16,7 @@ from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 from stochec.solvers.signals import catching_signals
+from tests.cluster.processes import mpiexec, private_network
 from tests.problems.arbitrage.studies import random_study, solved
 
 HARD = {"seed": 3, "scenarios": 5, "periods": 4, "hydrogen": 0.11}
@@ -83,9 +84,10 @@ if world.is_root:
 
 def test_two_ranks_give_the_same_answers():
     cases = [HARD, {"seed": 1, "scenarios": 1}, {"seed": 1, "spot_max_kwh": 7.0}]
-    launch = [Path(sys.executable).with_name("mpiexec"), "-n", "2", sys.executable]
     script = RANKS_SCRIPT.format(cases=cases)
-    output = subprocess.run([*launch, "-c", script], cwd=ROOT, capture_output=True, text=True, timeout=200)
+    with private_network() as loopback_only:
+        command = [*loopback_only, *mpiexec(2), sys.executable, "-c", script]
+        output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=200)
     assert output.returncode == 0, output.stderr
     expected = [solved(random_study(**keys)).objective for keys in cases]
     assert json.loads(output.stdout) == pytest.approx(expected, abs=1e-4)
