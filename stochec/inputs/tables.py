@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import difflib
 import re
 from collections import Counter
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stochec.errors import InputError, Problems
-from stochec.files import replacing
+from stochec.files import write_text
 from stochec.inputs.decoding import decode, open_archive, read_bytes
 from stochec.inputs.dialect import Grid, normalise, pad, split_text
 from stochec.inputs.numbers import POINT, decimal_marks, parse_numbers
@@ -206,29 +205,21 @@ def read_table(path: str | Path, expect: Collection[str] = ()) -> Table:
 
 def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a CSV, without the index, whole or not at all. Floats and text read back exactly."""
-    safe = frame.copy(deep=False)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "OSUT":
-            cells = frame.iloc[:, position].astype(object)
-            escaped = {text: f"'{text}" for text in cells.unique() if _needs_escape(text)}
-            if escaped:
-                safe.isetitem(position, np.array([escaped.get(cell, cell) for cell in cells], dtype=object))
-    safe.columns = [f"'{name}" if _needs_escape(name) else name for name in frame.columns]
     # Unquoted, such a name could pass for several columns in another dialect.
     quote_text = any(re.search("[;|\t]", str(name)) for name in frame.columns)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype == np.float64 and not quote_text:
-            # Spelling floats is most of the time, and a schedule repeats each along a tree's branches.
-            codes, distinct = pd.factorize(frame.iloc[:, position].to_numpy())
-            safe.isetitem(
-                position,
-                pd.Series(
-                    np.array([*map(repr, distinct.tolist()), ""], dtype=object)[codes], safe.index, object
-                ),
-            )
-    with replacing(Path(path)) as partial:
-        quoting = csv.QUOTE_NONNUMERIC if quote_text else csv.QUOTE_MINIMAL
-        safe.to_csv(partial, index=False, lineterminator="\n", quoting=quoting, compression=None)
+
+    def spell(cell: object) -> str:
+        text = f"'{cell}" if _needs_escape(cell) else str(cell)
+        is_quoted = (quote_text and isinstance(cell, str)) or re.search('[,"\r\n]', text)
+        return '"' + text.replace('"', '""') + '"' if is_quoted else text
+
+    columns = []
+    for position, name in enumerate(frame.columns):
+        # Each distinct value is spelled once, which is several times faster than pandas on a schedule.
+        codes, distinct = pd.factorize(frame.iloc[:, position])
+        spelled = map(str if distinct.dtype.kind in "fiub" else spell, distinct.tolist())
+        columns.append([spell(name), *np.array([*spelled, ""], dtype=object)[codes].tolist()])
+    write_text(Path(path), "\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
 def read_written_table(path: Path, text_columns: Collection[str]) -> pd.DataFrame:

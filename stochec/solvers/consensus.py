@@ -21,6 +21,7 @@ _RHO_PER_PRICE_SLOPE = 4.0
 _RHO_STEP = 1.5
 _RHO_RANGE = 50.0
 _IMBALANCE = 5.0
+_SEPARATION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,15 @@ class Consensus:
     def residual(self, at: Iterate) -> float:
         """The expected distance of a subproblem's point from the coupling, summed over the coordinates."""
         return float(self.probabilities @ np.abs(at.points - self.project(at.points)).sum(axis=1))
+
+    def cannot_agree(self, at: Iterate) -> bool:
+        """Whether the points' offset from the coupling separates it from every subproblem's relaxation."""
+        offset = at.rho * (at.points - self.project(at.points))
+        if not offset.any():
+            return False
+        direction = offset / np.abs(offset).max()
+        reaches = self.team.each(lambda index, member: member.reach(direction[index]))
+        return bool(self.probabilities @ reaches > _SEPARATION)
 
     def unrest(self, at: Iterate) -> float:
         """Roughly what it would cost to bring every point to its target."""

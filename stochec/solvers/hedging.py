@@ -16,6 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from stochec.errors import InfeasibleError
 from stochec.solvers.consensus import Consensus, Iterate
 from stochec.solvers.decomposition import Decomposition, Outcome, Refinement
 from stochec.solvers.extensive import improve_whole
@@ -226,6 +227,8 @@ class _Search:
         targets = consensus.project(iterate.points)[self.examples, :coordinates]
         penalty = 50 * (consensus.natural_rho * self.team.span)[:coordinates]
         settled = settle(self.planners, targets, penalty, self._tolerance)
+        if settled is None and math.isinf(record.objective) and consensus.cannot_agree(iterate):
+            raise InfeasibleError("No plan satisfies every subproblem and their coupling")
         is_better = settled is not None and settled.objective < record.objective
         if settled and is_better:
             record.objective, record.plans = settled.objective, settled.plans

@@ -87,6 +87,16 @@ class Member:
         self.aim(0.0, target, penalty)
         self.program.set_costs(self._segments, np.repeat(penalty, 2 * _SEGMENTS))
 
+    def reach(self, direction: np.ndarray) -> float:
+        """The least that direction @ x can be in the relaxation, or minus infinity if cut short."""
+        own = np.arange(len(self._own_cost))
+        self.aim(0.0)
+        self.program.set_costs(own, 0.0)
+        self.program.set_costs(self._coupled, direction)
+        least = self.solve().bound - self.program.matrix.offset
+        self.program.set_costs(own, self._own_cost)
+        return least
+
     def solve(self, tolerance: float | None = None, regime: np.ndarray | None = None) -> Answer:
         """Solve the relaxation or, given a tolerance, the MILP. The point `regime` sets the switches."""
         with nullcontext() if regime is None else self._switched(regime):

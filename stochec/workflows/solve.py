@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import platform
 import shlex
 import time
@@ -126,6 +127,11 @@ def _resumption_notes(run: Run) -> list[str]:
     return [f"Resumed after {run.earlier_s:,.1f} s, which wall_seconds leaves out."] if run.earlier_s else []
 
 
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
 def _resume_hint(folder: Path | None) -> str:
     return f"Continue with --resume --out {shlex.quote(str(folder))}" if folder else "Nothing was saved"
 
@@ -205,7 +211,7 @@ def conclude(
         overrides=study.source.overrides,
         options=asdict(run.options),
         inputs=study.hashes,
-        versions={"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+        versions=dict(_versions()),
         extras=solution.extras,
         tables=tables,
         folder=folder,

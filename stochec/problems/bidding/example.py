@@ -14,7 +14,7 @@ from stochec.scenarios.build import build_tree
 from stochec.scenarios.synthetic import synthetic_history
 
 _DAY = "2023-05-16"
-_SCENARIOS = 30
+_SCENARIOS = 40
 
 _STUDY = f"""\
 # An invented community on a day in May. All data here is synthetic.
@@ -35,10 +35,10 @@ reserve_duration_h = 0.25
 imbalance_limit = "deviation"
 
 [wind]
-capacity_mw = 24.0
+capacity_mw = 12.0
 
 [pv]
-capacity_mw = 28.0
+capacity_mw = 34.0
 
 [battery]
 capacity_mwh = 12.0
@@ -56,8 +56,17 @@ windows = [{{ first = 8, last = 10, fraction = 1.0 }}, {{ first = 19, last = 22,
 """
 
 
-def write_example(folder: Path) -> None:
+def _history() -> pd.DataFrame:
+    """Energy prices get swings of their own, unrelated to the weather, which a battery can bid on."""
     history = synthetic_history("2023-01-01", days=151, seed=1)
+    shocks = np.random.default_rng(1).normal(0, 30, len(history))
+    swings = 40 + np.convolve(shocks, np.hanning(7) / 3, mode="same")
+    prices = history.filter(regex="^(day_ahead|intraday|surplus|shortfall)")
+    return history.assign(**prices.add(swings, axis=0).round(2))
+
+
+def write_example(folder: Path) -> None:
+    history = _history()
     hour = np.arange(24) + 0.5
     central_mwh = 9 + 4 * np.exp(-(((hour - 11) / 4) ** 2)) + 5 * np.exp(-(((hour - 20.5) / 2.5) ** 2))
     shares = {
