@@ -18,6 +18,7 @@ FLOWS = ("charge", "discharge", "sale", "content")
 
 Series = tuple[float, ...]
 _DIGITS = 12  # Numbers that agree to this many digits differ by rounding only.
+_LARGE_GAIN = 1e3  # A bound that grows by more than this along a path is worth an LP to tighten.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,20 @@ class Follower:
             return worth
         round_trips = sorted(store.round_trip for store in self.stores)
         hops = limited_periods if len(round_trips) > 1 else 1
-        return worth / math.prod(round_trips[hop % len(round_trips)] for hop in range(hops))
+        kept = math.prod(round_trips[hop % len(round_trips)] for hop in range(hops))
+        by_hops = worth / kept if kept else math.inf
+        if kept >= 1 / _LARGE_GAIN:
+            return by_hops
+        return min(by_hops, max(worth, prices.tariff_max + self._import_rent_max(prices)))
+
+    def _import_rent_max(self, prices: Prices) -> float:
+        """rent * headroom <= what it costs to keep the headroom free <= the range of all costs."""
+        from stochec.problems.arbitrage.headroom import headroom_kwh  # Only this rare case needs a solver.
+
+        lowest_kwh, highest_kwh = draw_range_kwh(self.stores)
+        sales_eur = sum(prices.hydrogen) * sum(store.rate_kwh for store in self.stores if store.sells)
+        range_eur = len(prices.periods) * prices.tariff_max * (highest_kwh - lowest_kwh) + sales_eur
+        return range_eur / room_kwh if (room_kwh := headroom_kwh(self)) else math.inf
 
     def content_worth_range(self, store: Store, prices: Prices) -> list[tuple[float, float]]:
         """Bounds on the shadow price of a kWh in `store`, by period."""
