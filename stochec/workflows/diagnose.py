@@ -12,6 +12,7 @@ import pandas as pd
 
 from stochec.errors import InputError
 from stochec.inputs.history import read_history
+from stochec.results.folder import holding, is_used
 from stochec.results.report import write_report
 from stochec.results.store import write_folder
 from stochec.scenarios.calendar import DEFAULT_CALENDAR, load_calendar
@@ -95,13 +96,15 @@ def diagnose(
         "notes": notes,
     }
     if out is not None:
-        write_folder(Path(out), result, tables)
-        write_report(Path(out), result, tables)
+        with holding(Path(out)) as folder:
+            _check_folder(folder, overwrite)  # Another run may have used it since.
+            write_folder(folder, result, tables)
+            write_report(folder, result, tables)
     return Diagnostics(result, tables)
 
 
 def _check_folder(out: Path, overwrite: bool) -> None:
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file, and the diagnostics need a folder")
-    if not overwrite and (out / "result.json").exists():
+    if not overwrite and is_used(out):
         raise InputError(f"{out} already holds results; choose another folder, or pass --overwrite")

@@ -7,6 +7,7 @@ import pytest
 from stochec.cli.diagnose import command
 from stochec.errors import InputError
 from stochec.inputs.history import read_history, write_history
+from stochec.results.folder import CHECKPOINT, holding
 from stochec.scenarios.synthetic import synthetic_history
 from stochec.workflows.diagnose import diagnose
 
@@ -36,6 +37,14 @@ def test_the_folder_holds_every_table_and_is_not_overwritten_unasked(history, tm
     assert means["simulated"] == pytest.approx(means["history"], rel=0.1)
     assert tables["kupiec"]["accepted"].mean() >= 0.7
 
+    with pytest.raises(InputError, match="already holds results"):
+        diagnose(history, out=tmp_path)
+
+
+def test_the_folder_of_an_interrupted_or_a_running_solve_is_left_alone(history, tmp_path):
+    with holding(tmp_path), pytest.raises(InputError, match="Another run is writing"):
+        diagnose(history, out=tmp_path, days=1, simulations=1)
+    (tmp_path / CHECKPOINT).touch()
     with pytest.raises(InputError, match="already holds results"):
         diagnose(history, out=tmp_path)
 
