@@ -77,6 +77,15 @@ class StudyFile:
             value = value.get(key) if isinstance(value, dict) else None
         return value
 
+    def peek_texts(self, entries: str, key: str) -> dict[int, str]:
+        """Like `peek`: the text under `key` in each table of a list that has one, by its place from 1."""
+        tables = self.peek(entries)
+        return {
+            place: table[key]
+            for place, table in enumerate(tables if isinstance(tables, list) else [], 1)
+            if isinstance(table, dict) and isinstance(table.get(key), str)
+        }
+
     def resolve(self, name: str) -> Path:
         """The path of a file that the study names, which from now on counts among its inputs."""
         path = self.path.parent / Path(name).expanduser()

@@ -18,6 +18,7 @@ from stochec.inputs.decoding import decode, open_archive, read_bytes
 from stochec.inputs.dialect import Grid, normalise, pad, split_text
 from stochec.inputs.numbers import POINT, decimal_marks, parse_numbers
 from stochec.inputs.times import Stamps, find_zone, parse_stamps, to_instants
+from stochec.inputs.wording import list_briefly
 from stochec.inputs.workbook import is_workbook, read_sheets, split_sheets
 
 __all__ = ["Table", "normalise", "read_table", "write_table"]
@@ -81,8 +82,7 @@ class Table:
         return not missing
 
     def list_columns(self) -> str:
-        names = ", ".join(self.spelling[column][:80] for column in self.columns[:12])
-        return names + (f" and {len(self.columns) - 12} more" if len(self.columns) > 12 else "")
+        return list_briefly([self.spelling[column][:80] for column in self.columns], 12)
 
     def text(self, column: str) -> np.ndarray:
         return np.array([_unescape(cell.strip()) for cell in self._cells(column)], dtype=object)

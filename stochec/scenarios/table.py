@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from stochec.errors import InputError, Problems
 from stochec.inputs.ampl_tree import is_ampl_tree, read_ampl_tree
 from stochec.inputs.tables import Table, read_table
+from stochec.inputs.wording import list_briefly as list_briefly
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -275,8 +276,3 @@ def _rounding_allowance(probability: Floats) -> float:
 
 def _natural_key(name: str) -> tuple[list[str], str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
-
-
-def list_briefly(items: Sequence[object], most: int = 8) -> str:
-    listed = ", ".join(map(str, items[:most]))
-    return listed if len(items) <= most else f"{listed} and {len(items) - most} more"

@@ -10,13 +10,11 @@ from stochec.errors import InputError
 from stochec.inputs.downloads.areas import DEFAULT_AREA, area_code
 from stochec.inputs.downloads.download import Series
 from stochec.inputs.history import VALUE_COLUMNS, is_price
+from stochec.inputs.wording import list_briefly
 
 
 def some(names: Iterable[str], shown: int = 3) -> str:
-    distinct = list(dict.fromkeys(names))
-    return "; ".join(distinct[:shown]) + (
-        f" and {len(distinct) - shown} more" if len(distinct) > shown else ""
-    )
+    return list_briefly(list(dict.fromkeys(names)), shown, "; ")
 
 
 def in_area(source: str, series: list[Series], area: str | None, notes: list[str]) -> list[Series]:

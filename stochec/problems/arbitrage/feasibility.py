@@ -9,10 +9,10 @@ import numpy as np
 from pyomo.core import ConstraintList, NonNegativeReals, Objective, Var
 
 from stochec.errors import InfeasibleError
+from stochec.inputs.wording import list_periods
 from stochec.problems.arbitrage.own_lp import OwnLp
 from stochec.problems.arbitrage.study import Study
 from stochec.problems.arbitrage.subproblems import scenario_model
-from stochec.scenarios.table import list_briefly
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
 
@@ -45,10 +45,8 @@ def explain_spot_conflict(study: Study, run: Run) -> InfeasibleError:
             return _infeasible([_futures_conflict(*max(needs), *min(allows))])
         if run.must_stop:
             break
-    periods = np.flatnonzero(np.isfinite(study.spot_max_kwh)) + 1
-    return _infeasible(
-        [f"no futures keep all scenarios within market.spot_max_kwh in periods {_list(periods)}"]
-    )
+    periods = list_periods(np.flatnonzero(np.isfinite(study.spot_max_kwh)))
+    return _infeasible([f"no futures keep all scenarios within market.spot_max_kwh in {periods}"])
 
 
 def _trade_conflicts(study: Study, prosumer: int) -> list[str]:
@@ -142,11 +140,7 @@ def _futures_conflict(needs_kwh: float, short_place: str, allows_kwh: float, lon
 
 
 def _place(study: Study, scenario: int, periods: np.ndarray) -> str:
-    return f"scenario {study.scenarios[scenario]}, period{'s' * (len(periods) > 1)} {_list(periods + 1)}"
-
-
-def _list(numbers: np.ndarray) -> str:
-    return list_briefly(numbers.tolist())
+    return f"scenario {study.scenarios[scenario]}, {list_periods(periods)}"
 
 
 def _infeasible(conflicts: list[str]) -> InfeasibleError:

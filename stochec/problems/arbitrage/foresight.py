@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from stochec.errors import InfeasibleError
+from stochec.inputs.wording import list_briefly
 from stochec.problems.arbitrage.feasibility import check_limits
 from stochec.problems.arbitrage.findings import Findings, ScenarioSolver
 from stochec.problems.arbitrage.futures import best_hedge, hedge_of, mean_cvar_eur
@@ -19,7 +20,6 @@ from stochec.problems.arbitrage.planner import choose_futures, solve_whole
 from stochec.problems.arbitrage.study import Study
 from stochec.problems.arbitrage.tariffs import CLOSED_EUR
 from stochec.problems.contract import Foresight, Interval
-from stochec.scenarios.table import list_briefly
 from stochec.solvers.independent import solve_in_rounds
 from stochec.solvers.run import Run
 

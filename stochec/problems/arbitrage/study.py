@@ -92,7 +92,7 @@ def load_study(file: StudyFile) -> Study:
     if isinstance(name := file.peek("scenarios", "file"), str):
         with problems.collecting():
             table = read_scenarios(file.resolve(name), file.notes)
-    names = _prosumer_names(file)
+    names = [name for name in file.peek_texts("prosumers", "name").values() if name]
     _check_names(names, problems)
     if table is not None and names:
         _check_columns(table, names, file)
@@ -101,13 +101,6 @@ def load_study(file: StudyFile) -> Study:
     problems.raise_if_any()
     assert keys is not None and table is not None
     return _assemble(keys, table)
-
-
-def _prosumer_names(file: StudyFile) -> list[str]:
-    """Unchecked, so that the table's columns can be checked even when other keys are wrong."""
-    entries = file.peek("prosumers")
-    tables = [entry for entry in entries if isinstance(entry, dict)] if isinstance(entries, list) else []
-    return [table["name"] for table in tables if isinstance(table.get("name"), str) and table["name"]]
 
 
 def _check_names(names: list[str], problems: Problems) -> None:

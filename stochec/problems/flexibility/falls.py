@@ -7,9 +7,10 @@ from itertools import groupby, pairwise
 import numpy as np
 import pandas as pd
 
+from stochec.inputs.wording import list_briefly
 from stochec.problems.flexibility.baseline import Baseline
 from stochec.problems.flexibility.curve import Offer
-from stochec.problems.flexibility.study import FlexibilityStudy, abridge
+from stochec.problems.flexibility.study import FlexibilityStudy
 
 _VISIBLE_FALL_KWH = 1e-6
 _VISIBLE_LOSS_EUR = 1e-8
@@ -33,7 +34,7 @@ def find_falls(study: FlexibilityStudy, baseline: Baseline, offers: list[Offer])
         at_stake_eur = _fall_kwh(low, high) * (high.point.price - low.point.price)
         reason = "the plans there are optimal only to within their gaps"
         if losing.any() and at_stake_eur > low.gap_eur + high.gap_eur:
-            names = abridge([study.members[member] for member in np.flatnonzero(losing)])
+            names = list_briefly([study.members[member] for member in np.flatnonzero(losing)])
             reason = f"no member may pay more than in the baseline, which binds for {names}"
         rows.append((low.point.price, high.point.price, _fall_kwh(low, high), reason))
     return pd.DataFrame(rows, columns=["from_eur_kwh", "to_eur_kwh", "fall_kwh", "reason"])

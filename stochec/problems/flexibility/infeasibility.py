@@ -6,10 +6,11 @@ import numpy as np
 from pyomo.core import NonNegativeReals, Objective, Var
 
 from stochec.errors import InfeasibleError
+from stochec.inputs.wording import list_periods
 from stochec.problems.flexibility.dispatch import Dispatcher
 from stochec.problems.flexibility.model import Model, Relation, baseline_model
 from stochec.problems.flexibility.screen import infeasible
-from stochec.problems.flexibility.study import FlexibilityStudy, abridge
+from stochec.problems.flexibility.study import FlexibilityStudy
 from stochec.solvers.run import Run
 
 
@@ -36,10 +37,10 @@ def explain_infeasibility(study: FlexibilityStudy, run: Run) -> InfeasibleError:
         raise dispatcher.program.failure("it is infeasible even with no contracted power")
     reasons = []
     for member, excess_kwh in enumerate(values[dispatcher.columns("excess_kwh")]):
-        if periods := [str(period + 1) for period in np.flatnonzero(excess_kwh > 1e-8)]:
+        if periods := np.flatnonzero(excess_kwh > 1e-8).tolist():
             reasons.append(
                 f"{study.members[member]} exceeds contracted_kw = {study.contracted_kw[member]:g} by "
-                f"{excess_kwh.sum():.4g} kWh in period{'s' * (len(periods) > 1)} {abridge(periods)}, "
+                f"{excess_kwh.sum():.4g} kWh in {list_periods(periods)}, "
                 "whatever its batteries do within their capacity_kwh and soc limits."
             )
     return infeasible(reasons)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from stochec.errors import MAX_LISTED_PROBLEMS, InfeasibleError
-from stochec.problems.flexibility.study import FlexibilityStudy, abridge
+from stochec.inputs.wording import list_periods
+from stochec.problems.flexibility.study import FlexibilityStudy
 
 _ROUNDING_KWH = 1e-9
 
@@ -42,10 +43,10 @@ def _overloaded_meters(study: FlexibilityStudy) -> list[str]:
     )
     reasons = []
     for member, name in enumerate(study.members):
-        if periods := [str(period + 1) for period in np.flatnonzero(excess_kwh[member] > _ROUNDING_KWH)]:
+        if periods := np.flatnonzero(excess_kwh[member] > _ROUNDING_KWH).tolist():
             helped = f" plus power_kw = {power_kw[member, 0]:g}" if power_kw[member, 0] else ""
             reasons.append(
                 f"The import or export of {name} is above contracted_kw = {study.contracted_kw[member]:g}"
-                f"{helped} in period{'s' * (len(periods) > 1)} {abridge(periods)}."
+                f"{helped} in {list_periods(periods)}."
             )
     return reasons

@@ -12,6 +12,7 @@ from stochec.errors import Problems
 from stochec.inputs.profiles import Profiles, read_profiles
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import normalise
+from stochec.inputs.wording import list_briefly
 from stochec.problems.flexibility.schema import Battery, FlexibilityKeys, Member
 
 MAX_MEMBER_PERIODS = 200_000
@@ -110,7 +111,7 @@ def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -
     if unlisted := [name for key, name in known.items() if key not in entries]:
         file.notes.append(
             f"These members are in {keys.profiles.file} but not under [[members]], so they have no battery "
-            f"and no power limit: {abridge(unlisted)}."
+            f"and no power limit: {list_briefly(unlisted)}."
         )
     listed = [member for key, member in entries.items() if key in known]
     return [*listed, *(Member.model_validate({"name": name}) for name in unlisted)]
@@ -172,7 +173,3 @@ def _check_resale(study: FlexibilityStudy, problems: Problems) -> None:
             f"above buy_eur_kwh = {buy[buyer, period]:g} of {study.members[buyer]}"
             f"{'' if alone else ' plus the grid tariff'}, so reselling would earn without limit"
         )
-
-
-def abridge(items: list[str], shown: int = 8) -> str:
-    return ", ".join(items[:shown]) + (f" and {len(items) - shown} more" if len(items) > shown else "")

@@ -63,11 +63,9 @@ class _Columns:
             self.reasons["pv_cf"] = "[pv]"
         self.profiles: dict[str, str] = {}
         for kind in ("biogas_producers", "households"):
-            entries = file.peek(kind)
-            for place, entry in enumerate(entries if isinstance(entries, list) else [], 1):
-                if isinstance(entry, dict) and isinstance(profile := entry.get("load_profile"), str):
-                    self.profiles[profile] = normalise(profile)
-                    self.reasons.setdefault(normalise(profile), f"{kind}[{place}].load_profile")
+            for place, profile in file.peek_texts(kind, "load_profile").items():
+                self.profiles[profile] = normalise(profile)
+                self.reasons.setdefault(normalise(profile), f"{kind}[{place}].load_profile")
 
     def find(self, source: str, present: Collection[str], problems: Problems) -> list[str]:
         """The used columns that are present, after reporting those that aren't."""
