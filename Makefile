@@ -8,6 +8,7 @@ demo: $(VENV)/.installed  ## Compare the three methods on a synthetic study, on 
 	$(BIN)/stochec compare runs/bidding/study.toml --ranks 2
 
 test: $(VENV)/.installed
+	$(BIN)/python -m compileall -q stochec
 	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.installed

@@ -126,15 +126,20 @@ def holding(folder: Path, wait: bool = False) -> Iterator[Path]:
                 break
 
 
+def _open_lock(folder: Path, retries: int = 100) -> int:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        return os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    except (FileNotFoundError, FileExistsError):
+        if not retries:
+            raise
+    # The last holder may just have removed the folder or its parents, which it left empty.
+    return _open_lock(folder, retries - 1)
+
+
 def _lock(folder: Path, wait: bool) -> int:
     while True:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            descriptor = os.open(folder / _LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-        except FileNotFoundError:
-            if folder.exists():
-                raise
-            continue  # The last holder has just removed the folder, which it left empty.
+        descriptor = _open_lock(folder)
         try:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))

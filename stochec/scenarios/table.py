@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from stochec.errors import InputError, Problems
 from stochec.inputs.ampl_tree import is_ampl_tree, read_ampl_tree
 from stochec.inputs.tables import Table, read_table
-from stochec.inputs.wording import list_briefly as list_briefly
+from stochec.inputs.wording import list_briefly
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

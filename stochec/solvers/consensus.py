@@ -74,7 +74,9 @@ class Consensus:
 
     def cannot_agree(self, at: Iterate) -> bool:
         """Whether the points' offset from the coupling separates it from every subproblem's relaxation."""
-        offset = at.rho * (at.points - self.project(at.points))
+        offset = at.points - self.project(at.points)
+        # Rounding noise is no direction. Whole coordinates go, which keeps the rest in the polar cone.
+        offset *= at.rho * (np.abs(offset).max(axis=0) > 1e-6 * np.maximum(self.team.span, 1.0))
         if not offset.any():
             return False
         direction = offset / np.abs(offset).max()

@@ -155,18 +155,21 @@ class _Search:
         return record.iterate
 
     def _hedge_relaxations(self, iterate: Iterate) -> Iterate:
-        idle = 0
+        idle, recent = 0, []
         for _ in range(_MOST_RELAXED_BOUNDS):
             for _ in range(_ITERATIONS_PER_BOUND):
                 if self._is_short_of_time():
                     return iterate
                 iterate = self.consensus.rebalanced(iterate, self.consensus.step(iterate))
                 self.record.iterate = iterate
+                recent.append(iterate.weights)
                 self._report("relaxation", iterate)
             before = self._relaxed_bound
-            self._prove(iterate.weights, exact=False)
+            # Weights that stop improving the bound are usually circling the best ones.
+            self._prove(np.mean(recent, axis=0) if idle else iterate.weights, exact=False)
             enough = _CONVERGED_SHARE * self._allowance
             idle = idle + 1 if self._relaxed_bound - before < 0.1 * enough else 0
+            recent = recent if idle else []
             if abs(iterate.estimate - self._relaxed_bound) < enough or idle == _PATIENCE_BOUNDS:
                 break
         return iterate

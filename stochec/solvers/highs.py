@@ -13,6 +13,7 @@ from typing import Any
 import highspy
 import numpy as np
 
+from stochec.errors import NoSolutionError
 from stochec.solvers.answer import Answer, Request
 from stochec.solvers.matrix import Matrix
 from stochec.solvers.sparse import csr_array
@@ -68,6 +69,13 @@ class _Watch:
         reply.user_interrupt = self.stop
 
 
+def _require_accepted(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise NoSolutionError(
+            "HiGHS refuses the model: the study's limits or prices make a coefficient above 1e15"
+        )
+
+
 class HighsEngine:
     def __init__(self, matrix: Matrix) -> None:
         self._matrix = matrix
@@ -77,12 +85,13 @@ class HighsEngine:
         matrix, rows = self._matrix, self._matrix.rows
         self._highs = highspy.Highs()
         self._set_options({})
-        self._highs.passModel(
+        status = self._highs.passModel(
             *(len(matrix.cost), rows.shape[0], rows.nnz),
             *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), matrix.offset),
             *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
             *(rows.indptr, rows.indices, rows.data, np.zeros(len(matrix.cost), dtype=np.int32)),
         )
+        _require_accepted(status)
 
     def costs_changed(self, columns: np.ndarray) -> None:
         self._highs.changeColsCost(len(columns), columns, self._matrix.cost[columns])
@@ -104,7 +113,8 @@ class HighsEngine:
         self.costs_changed(columns)
 
     def rows_added(self, rows: csr_array, lower: np.ndarray, upper: np.ndarray) -> None:
-        self._highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+        entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+        _require_accepted(self._highs.addRows(len(lower), lower, upper, *entries))
 
     def basis(self) -> np.ndarray:
         basis = self._highs.getBasis()

@@ -11,10 +11,18 @@ DEFAULT_GAP = 0.0025
 DECOMPOSITIONS = ("bundle", "scenario")
 # Solvers hold their tolerances to about this, so a smaller gap can't be told from none.
 GAP_RESOLUTION = 1e-7
+_ROUNDING = 1e-4
 
 
 def relative_gap(objective: float, bound: float) -> float:
     return abs(bound - objective) / max(abs(objective), 1.0)
+
+
+def checked_bound(bound: float, cost: float) -> float:
+    """A lower bound, less any rounding by which it passes a plan's cost. More than rounding is a bug."""
+    if math.isfinite(cost) and bound - cost > _ROUNDING * max(abs(cost), 10.0):
+        raise RuntimeError(f"The bound {bound} passes a plan that costs {cost}")
+    return min(bound, cost)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ _OPTION_NAMES: dict[str, tuple[str, str | None, str]] = {
     "xpress": ("miprelstop", "mipabsstop", "timelimit"),
 }
 _FEASIBILITY_TOLERANCE = 1e-5
+_USUAL_DEFAULT_GAP = 1e-4
+_MARGIN = 0.99  # So that rounding can't leave a finished solve just short of its gap.
 
 
 def find_solver(name: str) -> Any:
@@ -75,7 +77,8 @@ def solve_with_pyomo(name: str, matrix: Matrix, request: Request) -> Answer:
         return Answer("stopped")
     if condition == "optimal":
         # Some of Pyomo's interfaces give the incumbent as the bound, so trust no more than the gap asked for.
-        slack = max(request.gap * abs(objective - matrix.offset), request.abs_gap) if _family(name) else 0.0
+        gap, abs_gap = _gaps(name, request)
+        slack = max(gap * abs(objective - matrix.offset), abs_gap)
         return Answer("optimal", values, objective, objective - slack)
     bound = results.problem.lower_bound
     is_bound = isinstance(bound, float) and bound + matrix.offset < objective
@@ -86,15 +89,22 @@ def _family(name: str) -> str | None:
     return next((family for family in _OPTION_NAMES if family in name), None)
 
 
+def _gaps(name: str, request: Request) -> tuple[float, float]:
+    """The relative and absolute gap at which this solver stops."""
+    if _family(name) is None:
+        return _USUAL_DEFAULT_GAP, 0.0
+    # GLPK reports no bound when it stops at a gap, so it solves to the end.
+    return (0.0, 0.0) if name == "glpk" else (_MARGIN * request.gap, _MARGIN * min(request.abs_gap, 1e15))
+
+
 def _options(name: str, request: Request, is_milp: bool) -> dict[str, float]:
     family = _family(name)
     if family is None:
         return {}
     gap, abs_gap, time_limit = _OPTION_NAMES[family]
     options: dict[str, float] = {}
-    # GLPK reports no bound when it stops at a gap, so it solves to the end.
     if is_milp and abs_gap:
-        options |= {gap: request.gap, abs_gap: request.abs_gap}
+        options |= dict(zip((gap, abs_gap), _gaps(name, request), strict=True))
     if math.isfinite(request.time_limit_s):
         options[time_limit] = max(1, math.ceil(request.time_limit_s))
     return options

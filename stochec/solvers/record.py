@@ -10,6 +10,7 @@ import numpy as np
 from stochec.solvers.checkpoint import State
 from stochec.solvers.consensus import Iterate
 from stochec.solvers.decomposition import Outcome, Plan
+from stochec.solvers.options import checked_bound
 from stochec.solvers.run import Progress, Run
 
 _ITERATE_ARRAYS = ("points", "weights", "targets", "rho")
@@ -30,11 +31,11 @@ class Record:
 
     def conclude(self, sign: int, run: Run) -> Outcome:
         """Save, and hand over the best plan in the problem's own sense. Call it on every rank."""
-        if run.world.is_root:
+        if run.world.is_root and (self.plans or self.bases or self.iterate):
             self.save(run)
         if math.isinf(self.objective):
             raise run.world.on_root(run.no_plan_error)
-        bound = sign * min(self.bound, self.objective) if math.isfinite(self.bound) else None
+        bound = sign * checked_bound(self.bound, self.objective) if math.isfinite(self.bound) else None
         return Outcome(sign * self.objective, bound, self.plans)
 
     def save(self, run: Run) -> None:

@@ -64,16 +64,24 @@ def compare_methods(study: Study, job: Job, information_value: bool = False) -> 
             notes=[f"{method}: {error}" for method, error in failures.items()],
             folder=folder,
         )
-        if information_value and problem.value_of_information:
+        if information_value:
             job.on_message("Solving with perfect information, and for the forecast's plan")
-            foresight = problem.value_of_information(study.data, Run(study.complete(job.options), job.world))
-            values = _information_value(problem.sense, list(results.values()), foresight)
-            comparison = replace(
-                comparison, information_value=values, notes=[*comparison.notes, *foresight.notes]
-            )
+            comparison = _with_information_value(comparison, study, job)
         if job.world.is_root:
             job.save(folder, to_document(study, comparison), {"comparison": comparison.table})
     return comparison
+
+
+def _with_information_value(comparison: Comparison, study: Study, job: Job) -> Comparison:
+    assert study.problem.value_of_information
+    try:
+        with job.world.together():
+            run = Run(study.complete(job.options), job.world)
+            foresight = study.problem.value_of_information(study.data, run)
+    except NoSolutionError as error:
+        return replace(comparison, notes=[*comparison.notes, f"No value of information: {error}"])
+    values = _information_value(study.problem.sense, list(comparison.results.values()), foresight)
+    return replace(comparison, information_value=values, notes=[*comparison.notes, *foresight.notes])
 
 
 def to_document(study: Study, comparison: Comparison) -> dict[str, Any]:

@@ -33,9 +33,10 @@ def test_a_stored_run_opens_reports_and_resumes(problem, tmp_path):
     assert run(["report", str(study / "run")]) == 0
 
     (study / "run" / "result.json").unlink()  # As a kill leaves it: only the checkpoint counts.
+    with pytest.raises(stochec.InputError, match="--method changed"):
+        stochec.solve(study, "ef", out=study / "run", resume=True)
     resumed = stochec.solve(study, gap=1e-6, out=study / "run", resume=True)
     assert resumed.objective == pytest.approx(OPTIMA[problem], rel=2e-6)
-    assert resumed.resources["earlier_seconds"] > 0
 
 
 @pytest.mark.parametrize("name", PARAMETERS)

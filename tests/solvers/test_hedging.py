@@ -8,12 +8,14 @@ import pytest
 
 from stochec.errors import InfeasibleError
 from stochec.solvers.checkpoint import Checkpoints
+from stochec.solvers.consensus import Consensus
 from stochec.solvers.coupling import Coupling
 from stochec.solvers.decomposition import Decomposition, Submodel, Subproblem
 from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.hedging import hedge
-from stochec.solvers.options import SolveOptions
+from stochec.solvers.options import SolveOptions, checked_bound
 from stochec.solvers.run import Run
+from stochec.solvers.team import Team
 from stochec.solvers.world import balance
 
 
@@ -52,6 +54,19 @@ def test_the_news_vendor_s_optimum_is_enclosed(method, least):
 def test_subproblems_that_cannot_agree_are_infeasible(method):
     with pytest.raises(InfeasibleError):
         method(news_vendor(DEMANDS, least=60.0, most=50.0)[0], Run())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_points_that_agree_up_to_rounding_prove_no_infeasibility(seed):
+    consensus = Consensus(Team(news_vendor(DEMANDS)[0], Run()), None)
+    points = np.full((len(DEMANDS), 1), np.random.default_rng(seed).uniform(10, 90))
+    assert not consensus.cannot_agree(consensus.start(points))
+
+
+def test_a_bound_that_passes_a_plan_is_a_bug():
+    assert checked_bound(100.000001, 100.0) == 100.0
+    with pytest.raises(RuntimeError, match="passes a plan"):
+        checked_bound(100.1, 100.0)
 
 
 def test_a_resumed_run_keeps_its_plan_and_closes_a_smaller_gap(tmp_path):

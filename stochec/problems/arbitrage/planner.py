@@ -31,6 +31,7 @@ from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.decomposition import Outcome
 from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.hedging import hedge
+from stochec.solvers.options import checked_bound
 from stochec.solvers.run import Progress, Run
 
 _CLOCK_SKEW_S = 2.0  # How much sooner another rank may reach the time limit.
@@ -64,11 +65,7 @@ class Planner:
             return None
         futures_kwh, notes = choose_futures(study, proposal, run)
         solution = build_solution(study, proposal.dispatch, futures_kwh, None, self._best_costs_eur[key])
-        if proposal.bound_eur > solution.objective + AUDIT_TOLERANCE * max(1.0, abs(solution.objective)):
-            raise RuntimeError(
-                f"the bound {proposal.bound_eur} passes a plan that costs {solution.objective}"
-            )
-        bound_eur = min(proposal.bound_eur, solution.objective)
+        bound_eur = checked_bound(proposal.bound_eur, solution.objective)
         solution.bound = bound_eur if math.isfinite(bound_eur) else None
         solution.notes += [*proposal.notes, *notes]
         run.report("futures", solution.objective, bound_eur)
@@ -136,7 +133,8 @@ def _hedge_futures(study: Study, findings: Findings, run: Run) -> None:
     outcome = _hedge(study, findings, dict(enumerate(findings.cost_eur.tolist())), Checkpoints(), run)
     exact_eur = findings.objective_eur(study)
     slack_eur = AUDIT_TOLERANCE * max(1.0, abs(exact_eur))
-    if outcome and not (outcome.bound or -math.inf) - slack_eur <= exact_eur <= outcome.objective + slack_eur:
+    bound_eur = -math.inf if outcome is None or outcome.bound is None else outcome.bound
+    if outcome and not bound_eur - slack_eur <= exact_eur <= outcome.objective + slack_eur:
         raise RuntimeError(
             f"PH's {outcome.objective} and its bound {outcome.bound} don't enclose {exact_eur}"
         )

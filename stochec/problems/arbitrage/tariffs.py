@@ -17,6 +17,7 @@ from stochec.problems.arbitrage.ladder import Ladder, break_even_ladder, exact_l
 from stochec.problems.arbitrage.model import read_dispatch, tariff_model, unhedged_cost_eur, write_dispatch
 from stochec.problems.arbitrage.study import Study
 from stochec.solvers.answer import Answer, Request
+from stochec.solvers.options import checked_bound
 from stochec.solvers.program import Program
 from stochec.solvers.run import Run
 
@@ -98,7 +99,7 @@ class _Milp:
     def finding(self, values: np.ndarray, bound: float) -> Finding:
         dispatch = read_dispatch(self.layout.plan(values), self.study, self.scenario)
         cost_eur = float(unhedged_costs_eur(self.study, dispatch, self.scenario))
-        return Finding(dispatch, cost_eur, min(bound, cost_eur))
+        return Finding(dispatch, cost_eur, checked_bound(bound, cost_eur))
 
 
 class TariffSearch:
@@ -152,4 +153,4 @@ class TariffSearch:
         bound_eur = max(known.bound_eur, proven_eur)
         if answer.values is not None and answer.objective + milp.constant_eur < known.cost_eur:
             return milp.finding(answer.values, bound_eur)
-        return known._replace(bound_eur=min(bound_eur, known.cost_eur))
+        return known._replace(bound_eur=checked_bound(bound_eur, known.cost_eur))

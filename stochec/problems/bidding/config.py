@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import math
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -62,8 +61,8 @@ class Market(Section):
     def _rule_or_cap(cls, value: Any) -> Any:
         if isinstance(value, str) and value.strip().lower() == "deviation":
             return "deviation"
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < math.inf:
-            raise ValueError(f'{value!r} is neither "deviation" nor a number of MWh of at least 0')
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1e9:
+            raise ValueError(f'{value!r} is neither "deviation" nor a number of MWh from 0 to 1e9')
         return value
 
 

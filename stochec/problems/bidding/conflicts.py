@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from stochec.errors import InfeasibleError, NoSolutionError
+from stochec.inputs.wording import list_periods
 from stochec.problems.bidding.baseline import baseline_schedule, excess_imbalance_mwh
 from stochec.problems.bidding.bid_range import bid_range_mwh
 from stochec.problems.bidding.community import BiddingStudy
 from stochec.problems.bidding.nodes import Subtree
 from stochec.problems.bidding.schedule import read_plans
-from stochec.scenarios.table import list_briefly
 from stochec.solvers.run import Run
 
 _ROUNDING_MWH = 1e-7
@@ -25,7 +25,14 @@ _DIAGNOSIS_S = 30.0
 
 def require_no_plain_conflict(study: BiddingStudy) -> None:
     """Raise for the conflicts that show without a solver."""
-    conflicts = _unreachable_charge(study) + (_wide_spread(study) or _no_legal_bid(study))
+    _raise_for(_unreachable_charge(study) + (_wide_spread(study) or _no_legal_bid(study)))
+
+
+def require_reachable_charge(study: BiddingStudy) -> None:
+    _raise_for(_unreachable_charge(study))
+
+
+def _raise_for(conflicts: list[str]) -> None:
     if conflicts:
         raise InfeasibleError("\n  ".join(["The study is infeasible:", *conflicts]))
 
@@ -37,8 +44,7 @@ def limit_key(study: BiddingStudy) -> str:
 
 def name_periods(faults: np.ndarray) -> str:
     """The periods in whose column of `faults` anything is not zero."""
-    periods = (np.flatnonzero(np.atleast_2d(faults).any(axis=0)) + 1).tolist()
-    return f"period{'s' * (len(periods) > 1)} {list_briefly(periods, 24)}"
+    return list_periods(np.flatnonzero(np.atleast_2d(faults).any(axis=0)).tolist(), 24)
 
 
 def _unreachable_charge(study: BiddingStudy) -> list[str]:

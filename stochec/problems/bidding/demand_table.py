@@ -10,10 +10,11 @@ import numpy as np
 
 from stochec.errors import Problems
 from stochec.inputs.tables import Table, read_table
+from stochec.inputs.wording import list_briefly
 from stochec.problems.bidding.community import DemandProfile
 from stochec.problems.bidding.config import MAX_MW, Demand
 from stochec.scenarios.calendar import Calendar
-from stochec.scenarios.table import MAX_PERIODS, REMARK_COLUMNS, list_briefly
+from stochec.scenarios.table import MAX_PERIODS, REMARK_COLUMNS
 
 COLUMNS = ("central_mwh", "min_mwh", "max_mwh", "reserve_up_mw", "reserve_down_mw")
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from stochec.problems.bidding.baseline import excess_imbalance_mwh
 from stochec.problems.bidding.community import BiddingStudy
+from stochec.problems.bidding.conflicts import require_reachable_charge
 from stochec.problems.bidding.model import build_model
 from stochec.problems.bidding.nodes import Subtree
 from stochec.problems.bidding.schedule import Schedule, expected_welfare_eur, read_plans
@@ -47,6 +48,12 @@ def try_positions(study: BiddingStudy, positions_mwh: np.ndarray, run: Run) -> T
     Where a position can't be honoured, the imbalance limit gives as little as it can, and the excess is
     settled at the imbalance price.
     """
+    require_reachable_charge(study)
+    # A solver may leave a bid a hair off 0 or the minimum size.
+    size_mwh = np.where(
+        np.abs(positions_mwh) < 1e-5, 0.0, np.abs(positions_mwh).clip(study.market.min_bid_mwh)
+    )
+    positions_mwh = np.sign(positions_mwh) * size_mwh
 
     def build(bundle: int, elastic: bool) -> Submodel:
         subtree, position_mwh = Subtree(study, study.bundles[bundle]), positions_mwh[bundle]

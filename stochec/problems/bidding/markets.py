@@ -130,7 +130,7 @@ def add_imbalance(block: Block, study: BiddingStudy, subtree: Subtree, elastic: 
     if elastic:
         block.excess_surplus_mwh = Var(delivery.nodes, bounds=(0, None))
         block.excess_shortfall_mwh = Var(delivery.nodes, bounds=(0, None))
-        chance = delivery.weighted(1.0)
+        chance = [max(weight, 1e-6) for weight in delivery.weighted(1.0)]  # Solvers drop smaller ones.
         block.excess_mwh = Expression(
             expr=_income(chance, block.excess_surplus_mwh) + _income(chance, block.excess_shortfall_mwh)
         )

@@ -20,6 +20,7 @@ from stochec.problems.bidding.schedule import contrast_bids, expected_welfare_eu
 from stochec.problems.bidding.study import describe, load
 from stochec.problems.contract import AUDIT_TOLERANCE, Foresight, Problem, Solution
 from stochec.solvers.decomposition import Outcome
+from stochec.solvers.options import checked_bound
 from stochec.solvers.run import Run
 
 
@@ -37,11 +38,14 @@ def solve(study: BiddingStudy, run: Run) -> Solution | None:
     schedule = read_plans(study, outcome.plans)
     terms = expected_welfare_eur(study, schedule)
     objective = sum(terms.values())
+    # Netting a long and a short position can make a plan worth more than the solver said, but never less.
+    violations = audit(study, schedule, objective)
+    violations["solver's value"] = max(outcome.objective - objective, 0.0) / max(abs(objective), 1.0)
     return Solution(
         objective=objective,
-        bound=None if outcome.bound is None else max(outcome.bound, objective),
+        bound=None if outcome.bound is None else -checked_bound(-outcome.bound, -objective),
         terms=terms,
-        audit=audit(study, schedule, outcome.objective),
+        audit=violations,
         tables=tabulate(study, schedule),
         notes=list(outcome.notes),
     )

@@ -47,7 +47,7 @@ def read_plans(study: BiddingStudy, plans: Sequence[Plan]) -> Schedule:
         own["demand_mwh"] = (
             study.demand.central_mwh + values["demand.raised_mwh"] - values["demand.lowered_mwh"]
         )
-        # At equal prices a solver may be long and short at once. Netting the two loses nothing.
+        # A solver may be long and short at once. Netting the two loses nothing.
         net_mwh = values["imbalance.surplus_mwh"] - values["imbalance.shortfall_mwh"]
         if "imbalance.excess_surplus_mwh" in plan:
             excess_mwh = plan["imbalance.excess_surplus_mwh"] - plan["imbalance.excess_shortfall_mwh"]

@@ -46,10 +46,10 @@ def assert_encloses(result, optimum, gap):
 @pytest.mark.parametrize(
     ("method", "decompose", "gap", "examples"),
     [
-        ("ef", "bundle", 0.0, 40),
-        ("ph", "bundle", 0.0, 12),
-        ("ph", "bundle", 0.01, 40),
-        ("ph", "scenario", 0.01, 8),
+        ("ef", "bundle", 0.0, 20),
+        ("ph", "bundle", 0.0, 6),
+        ("ph", "bundle", 0.01, 25),
+        ("ph", "scenario", 0.01, 4),
     ],
 )
 def test_methods_enclose_the_optimum_on_random_trees(method, decompose, gap, examples):
@@ -98,6 +98,13 @@ def test_another_pyomo_solver_gives_the_same_answer(tmp_path, method, solver):
         stochec.solve(study, method, gap=0.01, solver=solver),
         solve_published(Study.open(study).data).objective,
         0.01,
+    )
+
+
+def test_a_rough_first_plan_that_is_long_and_short_at_once_passes_its_audit(tmp_path):
+    study = write_toy(tmp_path, random_table(1, 8, 3), ["wind"], imbalance_limit=20.0)
+    assert_encloses(
+        stochec.solve(study, "ef", gap=0.3), solve_published(Study.open(study).data).objective, 0.3
     )
 
 

@@ -89,6 +89,18 @@ def test_a_position_that_cannot_be_honoured_is_counted_and_priced(tmp_path):
     assert (outside["excess_mwh"], outside["excess_cost_eur"]) == pytest.approx((2, 2 * (50 - 30)))
 
 
+def test_a_time_limit_on_the_value_of_information_keeps_the_comparison(tmp_path):
+    comparison = stochec.compare(write_toy(tmp_path), time_limit=1e-4, vss=True)
+    assert comparison.table["status"].tolist()[1:] == ["no_solution"] * 2
+    assert any("No value of information" in note for note in comparison.notes)
+
+
+def test_a_baseline_whose_battery_cannot_finish_is_not_evaluated(tmp_path):
+    stochec.solve(write_toy(tmp_path), "baseline", overrides={"battery.power_mw": 0.01}, out=tmp_path / "run")
+    with pytest.raises(stochec.NoSolutionError, match=r"battery\.soc_final"):
+        stochec.evaluate(tmp_path / "run", tmp_path / "scenarios.csv")
+
+
 def test_a_run_whose_study_has_changed_is_refused(tmp_path):
     study = write_toy(tmp_path)
     stochec.solve(study, "baseline", out=tmp_path / "run")
