@@ -6,13 +6,14 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Objective, VarList
 
-from benchmarks.harness import Figure, case, solve, stochec
+from benchmarks.harness import Figure, case, solve, stochec, typical
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.arbitrage.study import Study, load_study
 from stochec.solvers.answer import Request
@@ -23,7 +24,7 @@ from stochec.solvers.run import Run
 TITLE = "Arbitrage"
 METHOD = (
     "Three prosumers, 12 periods and 300 scenarios at beta = 0.4, solved to a gap of 0.1% on 2 ranks unless "
-    "stated. Times run from launch to exit. The peer is the paper's "
+    "stated. Times run from launch to exit, and those in ratios are medians of five. The peer is the paper's "
     "extensive form, with a big-M pair for each complementarity condition. Its primal big-Ms are the "
     "variables' own ranges, and its dual big-M is ten times the highest price. HiGHS gets as long for it as "
     "the whole PH run took, not counting the time to build it. On these studies the break-even ladder is "
@@ -32,6 +33,7 @@ METHOD = (
 )
 
 GAP = 0.001
+REPEATS = 5
 BETAS = (0, 0.04, 0.08, 0.1, 0.4, 0.8, 0.99)
 KNOWN_ANSWERS = {"winter": -19.483, "midseason": -16.706, "summer": -10.906}
 
@@ -124,7 +126,7 @@ def measure() -> Iterator[Figure]:
     ours = results["winter"]
     yield _first_good_plan(ours)
     yield _peer(winter, ours)
-    yield from _scaling(winter, ours)
+    yield from _scaling(winter)
     yield _sweep(winter)
     yield from _inexact_ladder(winter)
 
@@ -163,11 +165,13 @@ def _peer(path: Path, ours: dict[str, Any]) -> Figure:
     )
 
 
-def _scaling(path: Path, ours: dict[str, Any]) -> Iterator[Figure]:
+def _scaling(path: Path) -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
-        tenth = solve(_first_scenarios(path, 30, Path(folder)), "--gap", GAP, ranks=2)
-    alone = solve(path, "--gap", GAP)
-    ours_s, tenth_s, alone_s = (result["process_seconds"] for result in (ours, tenth, alone))
+        solves = ((path, 2), (_first_scenarios(path, 30, Path(folder)), 2), (path, 1))
+        rounds = [
+            [solve(study, "--gap", GAP, ranks=ranks) for study, ranks in solves] for _ in range(REPEATS)
+        ]
+    ours_s, tenth_s, alone_s = (typical(list(runs))["process_seconds"] for runs in zip(*rounds, strict=True))
     growth = f"{ours_s / tenth_s:.1f} times ({ours_s:.1f} s and {tenth_s:.1f} s)"
     yield Figure("Winter: 300 scenarios against 30", growth, "at most 12 times", ours_s <= 12 * tenth_s)
     speed_up = f"{alone_s / ours_s:.2f} times ({ours_s:.1f} s and {alone_s:.1f} s)"
@@ -176,15 +180,18 @@ def _scaling(path: Path, ours: dict[str, Any]) -> Iterator[Figure]:
     )
 
 
+def _sweep_seconds(path: Path, betas: tuple[float, ...]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        values = f"risk.beta={','.join(map(str, betas))}"
+        process, seconds = stochec("sweep", path, values, "--gap", GAP, "--out", folder, ranks=2)
+    if process.returncode:
+        raise RuntimeError(process.stderr)
+    return seconds
+
+
 def _sweep(path: Path) -> Figure:
-    seconds = []
-    for betas in (BETAS, [0.4]):
-        with tempfile.TemporaryDirectory() as folder:
-            values = f"risk.beta={','.join(map(str, betas))}"
-            process, taken = stochec("sweep", path, values, "--gap", GAP, "--out", folder, ranks=2)
-        if process.returncode:
-            raise RuntimeError(process.stderr)
-        seconds.append(taken)
+    rounds = [[_sweep_seconds(path, betas) for betas in (BETAS, (0.4,))] for _ in range(REPEATS)]
+    seconds = [median(times) for times in zip(*rounds, strict=True)]
     ratio = seconds[0] / seconds[1]
     measured = f"{ratio:.2f} times ({seconds[0]:.1f} s and {seconds[1]:.1f} s)"
     return Figure("Winter: seven betas against one", measured, "at most 1.2 times", ratio <= 1.2)

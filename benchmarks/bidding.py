@@ -6,10 +6,9 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator
-from statistics import median_low
 from typing import Any
 
-from benchmarks.harness import ROOT, Figure, case, solve, timed
+from benchmarks.harness import ROOT, Figure, case, solve, timed, typical
 
 TITLE = "Bidding"
 METHOD = (
@@ -19,12 +18,8 @@ METHOD = (
     "stopped once they have had 20 times PH's time. The studies are trees for 15 May 2018 in Spain."
 )
 _PATIENCE = 20
+_IMPORTS = "import gc, os; gc.disable(); import pandas, scipy.sparse, pyomo.environ; os._exit(0)"
 _STUDIES = (("bidding-100", 0.001, 6), ("bidding-400", 0.0025, 20))
-
-
-def _median(runs: list[dict[str, Any]]) -> dict[str, Any]:
-    seconds = median_low(run["process_seconds"] for run in runs)
-    return next(run for run in runs if run["process_seconds"] == seconds)
 
 
 def _state(objective: float | None, bound: float | None, seconds: float) -> str:
@@ -38,13 +33,13 @@ def measure() -> Iterator[Figure]:
         label = f"{name} to {gap:.2%}"
         ranks = (2, 1) if name == "bidding-400" else (2,)
         runs = [solve(case(name), "--gap", gap, ranks=count) for _ in range(3) for count in ranks]
-        ph = _median([run for run in runs if run["ranks"] == 2])
+        ph = typical([run for run in runs if run["ranks"] == 2])
         ph_s, limit_s = ph["process_seconds"], _PATIENCE * ph["process_seconds"]
         yield Figure(
             f"{label}: ph", _state(ph["objective"], ph["bound"], ph_s), "proven", ph["status"] == "optimal"
         )
         if 1 in ranks:
-            yield from _scaling(name, ph, _median([run for run in runs if run["ranks"] == 1]))
+            yield from _scaling(name, ph, typical([run for run in runs if run["ranks"] == 1]))
 
         command = [
             sys.executable,
@@ -78,6 +73,12 @@ def _scaling(name: str, two: dict[str, Any], one: dict[str, Any]) -> Iterator[Fi
     yield Figure(f"{name}: 2 ranks against 1", measured, "1.6 times", speed_up >= 1.6)
     in_highs = " and ".join(f"{share:.0%}" for share in shares)
     yield Figure(f"{name}: each rank's time inside HiGHS", in_highs, "70%", min(shares) >= 0.7)
+    outside_s = two["process_seconds"] - max(used["solver_seconds"])
+    _, imports_s = timed(lambda: subprocess.check_call([sys.executable, "-c", _IMPORTS]))
+    yield Figure(
+        f"{name}: a rank's time outside HiGHS",
+        f"{outside_s:.1f} s; importing pandas, SciPy and Pyomo alone takes {imports_s:.1f} s",
+    )
     yield Figure(
         f"{name}: peak memory of a rank", f"{used['peak_mb']:.0f} MB", "under 1 GB", used["peak_mb"] < 1000
     )

@@ -49,6 +49,11 @@ def stochec(*arguments: object, ranks: int = 1) -> tuple[subprocess.CompletedPro
         return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
 
 
+def typical(runs: list[dict[str, Any]]) -> dict[str, Any]:
+    """The solve of median time."""
+    return sorted(runs, key=lambda run: run["process_seconds"])[(len(runs) - 1) // 2]
+
+
 def solve(study: Path, *options: object, ranks: int = 1) -> dict[str, Any]:
     """The result.json of one solve, plus `process_seconds` and, for PH, the rows of iterations.csv."""
     import pandas as pd

@@ -10,7 +10,6 @@ import numpy as np
 from stochec.problems.arbitrage.dispatch import Dispatch, purchases_kwh, unhedged_costs_eur
 from stochec.problems.arbitrage.study import KWH_PER_MWH, Study
 
-_HALVINGS = 50
 _ROUNDING = 1e-12
 _SOLVER_SLACK_KWH = 1e-5
 # Prices are quoted to the cent per MWh, so a futures price this near the mean spot price is that price.
@@ -20,6 +19,22 @@ _HALF_A_TICK = 0.005 / KWH_PER_MWH
 class Hedge(NamedTuple):
     futures_kwh: float
     objective_eur: float
+
+
+class _Tangent(NamedTuple):
+    """A line that touches the objective at these futures."""
+
+    futures_kwh: float
+    intercept_eur: float
+    slope: float
+
+    @property
+    def is_falling(self) -> bool:
+        return self.slope < -_ROUNDING
+
+    @property
+    def hedge(self) -> Hedge:
+        return Hedge(self.futures_kwh, self.intercept_eur + self.slope * self.futures_kwh)
 
 
 def tail_weights(study: Study, costs_eur: np.ndarray) -> np.ndarray:
@@ -48,20 +63,26 @@ def _weights(study: Study, costs_eur: np.ndarray) -> np.ndarray:
 
 
 def best_hedge(study: Study, unhedged_eur: np.ndarray, range_kwh: tuple[float, float]) -> Hedge:
-    """The least futures that minimise the objective, which is convex in them: bisect on its slope."""
+    """The least futures that minimise the objective.
+
+    It is convex and piecewise linear in them, so a falling and a rising tangent end up meeting on it.
+    """
     premium = study.futures_premium
 
-    def is_falling(futures_kwh: float) -> bool:
-        return bool(_weights(study, unhedged_eur + premium * futures_kwh) @ premium < -_ROUNDING)
+    def tangent(futures_kwh: float) -> _Tangent:
+        weights = _weights(study, unhedged_eur + premium * futures_kwh)
+        return _Tangent(futures_kwh, float(weights @ unhedged_eur), float(weights @ premium))
 
-    low_kwh, high_kwh = range_kwh
-    if not is_falling(low_kwh):
-        high_kwh = low_kwh
-    elif not is_falling(high_kwh):
-        for _ in range(_HALVINGS):
-            middle_kwh = (low_kwh + high_kwh) / 2
-            low_kwh, high_kwh = (middle_kwh, high_kwh) if is_falling(middle_kwh) else (low_kwh, middle_kwh)
-    return Hedge(high_kwh, mean_cvar_eur(study, unhedged_eur + premium * high_kwh))
+    low, high = map(tangent, range_kwh)
+    while low.is_falling and not high.is_falling:
+        meeting_kwh = (low.intercept_eur - high.intercept_eur) / (high.slope - low.slope)
+        if meeting_kwh <= low.futures_kwh:
+            return low.hedge
+        if meeting_kwh >= high.futures_kwh:
+            break
+        between = tangent(meeting_kwh)
+        low, high = (between, high) if between.is_falling else (low, between)
+    return high.hedge if low.is_falling else low.hedge
 
 
 def allowed_futures_kwh(study: Study, dispatch: Dispatch) -> tuple[float, float] | None:

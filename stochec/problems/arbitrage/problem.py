@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 def describe(study: Study) -> dict[str, str]:
     scenarios, kinds = len(study.scenarios), [store.kind for stores in study.stores for store in stores]
-    trade_limited = sum(any(f.is_limited for f in study.followers(s)[0]) for s in range(scenarios))
     mean_spot = KWH_PER_MWH * study.probability @ study.spot.mean(axis=1)
 
     def can_bind(count: int) -> str:
@@ -28,7 +27,7 @@ def describe(study: Study) -> dict[str, str]:
         f"{kinds.count('hydrogen')} with hydrogen",
         "Futures": f"{KWH_PER_MWH * study.futures_price:.2f} EUR/MWh; mean spot price {mean_spot:.2f}",
         "Risk": f"beta = {study.beta:g}, alpha = {study.alpha:g}",
-        "Trade limits": can_bind(trade_limited),
+        "Trade limits": can_bind(int(study.trade_limit_can_bind().sum())),
         "Spot limit": can_bind(int(study.spot_limit_can_bind().sum())),
     }
 

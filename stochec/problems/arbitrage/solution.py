@@ -14,6 +14,8 @@ from stochec.problems.arbitrage.futures import tail_weights, value_at_risk_eur
 from stochec.problems.arbitrage.study import KWH_PER_MWH, Study
 from stochec.problems.contract import Solution
 
+_DECIMALS = 10  # Beyond these, a solver leaves only noise.
+
 
 def build_solution(
     study: Study,
@@ -101,7 +103,10 @@ def build_solution(
 
 def _table(axes: Mapping[str, Sequence[object]], **columns: np.ndarray | float) -> pd.DataFrame:
     """A row for each combination of the axes, over which the columns are broadcast."""
-    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     shape = tuple(map(len, axes.values()))
-    cells = {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
-    return pd.DataFrame(cells, index).reset_index()
+    places = np.indices(shape).reshape(len(shape), -1)
+    cells = {name: pd.Index(labels)[own] for (name, labels), own in zip(axes.items(), places, strict=True)}
+    for name, values in columns.items():
+        tidy = values if name == "probability" else np.round(values, _DECIMALS) + 0.0
+        cells[name] = np.broadcast_to(tidy, shape).ravel()
+    return pd.DataFrame(cells)

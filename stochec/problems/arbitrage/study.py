@@ -76,9 +76,17 @@ class Study:
 
     def purchase_range_kwh(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that all prosumers together could buy, by scenario and period."""
-        draws_kwh = np.array([draw_range_kwh(own) for own in self.stores]).T[:, None, :, None]
-        lowest, highest = np.clip(self.net_load_kwh() + draws_kwh, -self.trade_max_kwh, self.trade_max_kwh)
+        lowest, highest = np.clip(self._extreme_trades_kwh(), -self.trade_max_kwh, self.trade_max_kwh)
         return lowest.sum(axis=1), highest.sum(axis=1)
+
+    def trade_limit_can_bind(self) -> np.ndarray:
+        """By scenario, whether some prosumer's stores could take their trade past its limit."""
+        return (np.abs(self._extreme_trades_kwh()) > self.trade_max_kwh).any(axis=(0, 2, 3))
+
+    def _extreme_trades_kwh(self) -> np.ndarray:
+        """With all stores emptying, and with all filling: each by scenario, prosumer and period."""
+        draws_kwh = np.array([draw_range_kwh(own) for own in self.stores]).T[:, None, :, None]
+        return self.net_load_kwh() + draws_kwh
 
     def spot_limit_can_bind(self) -> np.ndarray:
         """By scenario: whether any response and any futures could take the spot trade past its limit."""
