@@ -9,7 +9,7 @@ demo: $(VENV)/.installed  ## Compare the three methods on a synthetic study, on 
 
 test: $(VENV)/.installed
 	$(BIN)/python -m compileall -q stochec
-	$(BIN)/pytest -n 2 --dist loadfile $(TESTS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

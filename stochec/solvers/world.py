@@ -27,7 +27,7 @@ T = TypeVar("T")
 Item = TypeVar("Item")
 
 _ALARM_TAG = 77
-_LONGEST_NAP_S = 0.002
+_LONGEST_NAP_S = 0.001
 # How long a rank that has met a bug waits for the others, which may be stuck inside MPI.
 _PATIENCE_S = 5.0
 

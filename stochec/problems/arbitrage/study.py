@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import hashlib
 import math
 from collections import Counter
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from stochec.errors import Problems
+from stochec.inputs.decoding import read_bytes
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import normalise
 from stochec.problems.arbitrage.followers import (
@@ -99,7 +103,9 @@ def load_study(file: StudyFile) -> Study:
     keys, table, problems = file.parse(ArbitrageKeys), None, file.problems
     if isinstance(name := file.peek("scenarios", "file"), str):
         with problems.collecting():
-            table = read_scenarios(file.resolve(name), file.notes)
+            path = file.resolve(name)
+            table, notes = _read_once(path, hashlib.sha256(read_bytes(path)).digest())
+            file.notes.extend(notes)
     names = [name for name in file.peek_texts("prosumers", "name").values() if name]
     _check_names(names, problems)
     if table is not None and names:
@@ -109,6 +115,13 @@ def load_study(file: StudyFile) -> Study:
     problems.raise_if_any()
     assert keys is not None and table is not None
     return _assemble(keys, table)
+
+
+@functools.lru_cache(maxsize=1)
+def _read_once(path: Path, _digest: bytes) -> tuple[ScenarioTable, list[str]]:
+    """The cases of a sweep share one table, which takes longer to parse than a new beta to solve."""
+    notes: list[str] = []
+    return read_scenarios(path, notes), notes
 
 
 def _check_names(names: list[str], problems: Problems) -> None:

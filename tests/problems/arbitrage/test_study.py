@@ -39,6 +39,20 @@ def test_lists_by_period_and_defaults(tmp_path):
     assert (study.alpha, study.beta) == (0.9, 0)
 
 
+def test_a_table_that_changes_is_read_again(tmp_path):
+    tables = (TABLE, TABLE.replace("60", "70"))
+    assert [load(tmp_path, table=table)[0].spot[0, 1] for table in tables] == [0.06, 0.07]
+
+
+@pytest.mark.parametrize(
+    ("limits", "can_bind"), [("[8, 7.3]", False), ("[7.9, 9]", True), ("[8, 7.2]", True)]
+)
+def test_a_trade_limit_can_bind_if_the_stores_could_pass_it(tmp_path, limits, can_bind):
+    """The net loads are 1 and -1 kWh, and the tank draws 7 or delivers 6.3."""
+    study, _ = load(tmp_path, STUDY.replace("[8, 9]", limits))
+    assert study.trade_limit_can_bind().tolist() == [can_bind]
+
+
 def test_a_missing_pv_column_and_a_spare_column_are_noted(tmp_path):
     study, notes = load(tmp_path, table=TABLE.replace("pv_Casa Nova", "wind"))
     assert not study.pv_kwh.any()
