@@ -26,12 +26,13 @@ METHOD = (
     "own gate closure. The naive forecast is yesterday plus each day-to-day change of the last year, and "
     "knows all of yesterday; its version at the gate knows only the morning, as the default fan does. The "
     "tree is for 15 May 2018, and is built and solved (PH, 2 ranks, 0.25%) as whole processes, with the "
-    "community of bidding-400. scentree is installed into a temporary environment of the Python that "
+    "community of bidding-400. scentree 0.0.9 is installed into a temporary environment of the Python that "
     "SCENTREE_PYTHON names. It chooses its own size, so ours is built to as many leaves from the same "
     "scaled fan."
 )
 HISTORY = SHARED / "data" / "history" / "spain_2016_2018.csv"
 DAY = "2018-05-15"
+PEER = "scentree==0.0.9"
 PEER_SECONDS = 600
 PEER_SCRIPT = """
 import sys, time
@@ -43,7 +44,9 @@ widths = given["widths"].tolist()
 began = time.perf_counter()
 stages = list(range(1, len(widths) + 1))
 builder = FTC(scenarios=[given["fan"]], num_variables_per_stage=widths, stage_ids=stages)
-(tree,) = builder.generate_scenario_trees(initial_stage_id_to_cluster=1)
+ends = np.cumsum(widths).tolist()
+columns = {stage: list(range(end - width, end)) for stage, end, width in zip(stages, ends, widths)}
+(tree,) = builder.generate_scenario_trees(columns, initial_stage_id_to_cluster=1, seed=0)["nac_formulation"]
 np.savez(sys.argv[2], seconds=time.perf_counter() - began, paths=tree["scenario_tree_data"])
 """
 
@@ -133,7 +136,7 @@ def _run_scentree(folder: Path) -> str | None:
             os.environ.get("SCENTREE_PYTHON", sys.executable),
             *("-m", "venv", folder / "peer"),
         ],
-        "it did not install (it needs Python 3.12 or later)": [python, "-m", "pip", "install", "scentree"],
+        "it did not install (it needs Python 3.12 or later)": [python, "-m", "pip", "install", PEER],
         "it gave no tree": [python, "-c", PEER_SCRIPT, folder / "fan.npz", folder / "peer.npz"],
     }
     for failure, command in steps.items():
