@@ -22,8 +22,9 @@ INTRODUCTION = """\
 # Benchmarks
 
 `make benchmarks` measures everything here and writes this page. Run it with nothing else running. Ratios
-compare timings from the same run, since absolute times vary with the machine and its load. The real studies
-and histories are not part of stochec: `STOCHEC_SHARED` names their folder.
+compare timings from the same run, since absolute times vary with the machine and its load. "Steal" is the
+share of processor time that a virtual machine's host withheld, which slows two ranks more than one. The real
+studies and histories are not part of stochec: `STOCHEC_SHARED` names their folder.
 """
 
 
@@ -35,6 +36,13 @@ def machine() -> str:
     return f"{os.cpu_count()} cores ({processor}), Python {platform.python_version()}, {versions}"
 
 
+def processor_ticks() -> tuple[int, int]:
+    """The ticks that this machine has worked, and those for which its host kept it waiting."""
+    stat = Path("/proc/stat")
+    ticks = [int(field) for field in stat.read_text().split()[1:9]] if stat.exists() else [0] * 8
+    return sum(ticks[:3]), ticks[7]
+
+
 def as_row(figure: Figure) -> str:
     verdict = "" if figure.met is None else "met" if figure.met else "**missed**"
     return f"| {figure.what} | {figure.measured} | {figure.target} | {verdict} |"
@@ -42,12 +50,14 @@ def as_row(figure: Figure) -> str:
 
 def run(name: str) -> str:
     benchmark = importlib.import_module(f"benchmarks.{name}")
-    rows = []
+    rows, before = [], processor_ticks()
     for figure in benchmark.measure():
         rows.append(as_row(figure))
         print(rows[-1], flush=True)
     table = "\n".join(["| What | Measured | Target | |", "| --- | --- | --- | --- |", *rows])
-    command = f"`python -m benchmarks {name}`, on {machine()}."
+    worked, stolen = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+    command = f"`python -m benchmarks {name}`, on {machine()}. Steal {stolen / max(worked + stolen, 1):.0%}."
+    print(command, flush=True)
     return f"<!-- {name} -->\n## {benchmark.TITLE}\n\n{benchmark.METHOD}\n\n{table}\n\n{command}\n"
 
 
