@@ -108,7 +108,7 @@ def _check_names(table: ScenarioTable, timeline: Timeline, needed: list[str], pr
     for pair in (IMBALANCE_COLUMNS,) if "reserve" in present else (IMBALANCE_COLUMNS, directions):
         for given, other in (pair, pair[::-1]):
             if given in present and other not in present and other not in needed:
-                problems.add(f"{table.source} has {given} but no {other}; give both or neither")
+                problems.add(f"{table.source} has {given} but no numbers for {other}; give both or neither")
 
 
 def _check_cells(table: ScenarioTable, timeline: Timeline, column: str, problems: Problems) -> None:

@@ -72,8 +72,8 @@ ONES = [[1, 1], [1, 1]]
         ({"pv_cf": [[0, 0.4], [0.5, 1.2]]}, "pv_cf = 1.2 is above 1"),
         ({"wind_cf": [[0, 0.4], [-0.1, 1]]}, "wind_cf = -0.1 is negative"),
         ({"reserve": ONES, "reserve_up": ONES}, "not both"),
-        ({"reserve_down": ONES}, "has reserve_down but no reserve_up"),
-        ({"surplus_price": ONES}, "has surplus_price but no shortfall_price"),
+        ({"reserve_down": ONES}, "has reserve_down but no numbers for reserve_up"),
+        ({"surplus_price": ONES}, "has surplus_price but no numbers for shortfall_price"),
     ],
 )
 def test_a_bad_market_table_is_explained(columns, message):
