@@ -18,7 +18,7 @@ _LOG_WIDTH = 250
 _MOST_EXTRAS = 16
 
 
-def cell(name: str, value: Any) -> str:
+def cell(name: str, value: Any, column_max: float = 0.0) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if not isinstance(value, float):
@@ -27,7 +27,15 @@ def cell(name: str, value: Any) -> str:
         return f"{value:.3%}"
     if name in ("wall_seconds", "peak_mb"):
         return f"{value:,.1f}"
-    return f"{value + 0.0:,.2f}" if abs(value) >= 100 or value == 0 else f"{value:.4f}"
+    return f"{value:z,.2f}" if max(abs(value), column_max) >= 100 else f"{value:z.4f}"
+
+
+def _column(name: str, values: list[Any]) -> list[str]:
+    """Cells with the same number of decimals."""
+    largest = max(
+        (abs(value) for value in values if isinstance(value, float) and math.isfinite(value)), default=0.0
+    )
+    return [cell(name, value, largest) for value in values]
 
 
 def show_pairs(pairs: Mapping[str, str]) -> None:
@@ -45,7 +53,7 @@ def show_table(frame: pd.DataFrame) -> None:
 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 120
     console = Console(highlight=False, width=max(width, _LOG_WIDTH))
-    cells = {str(name): [cell(str(name), value) for value in frame[name].tolist()] for name in frame.columns}
+    cells = {str(name): _column(str(name), frame[name].tolist()) for name in frame.columns}
     widths = {name: max(map(len, [name, *column])) + 3 for name, column in cells.items()}
     first, *others = cells
     groups: list[list[str]] = [[first]]
