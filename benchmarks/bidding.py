@@ -13,7 +13,7 @@ from benchmarks.harness import ROOT, Figure, case, solve, timed, typical
 TITLE = "Bidding"
 METHOD = (
     "Whole processes, from launch to exit, the report included. `ph` runs on 2 ranks unless stated, and its "
-    "time is the median of three runs. The peer is the model as published, with one variable per tree node "
+    "time is the median of five runs. The peer is the model as published, with one variable per tree node "
     "and no tightening, given whole to HiGHS with its default options and both cores. It and `ef` are "
     "stopped once they have had 20 times PH's time. The studies are trees for 15 May 2018 in Spain."
 )
@@ -32,7 +32,7 @@ def measure() -> Iterator[Figure]:
     for name, gap, target in _STUDIES:
         label = f"{name} to {gap:.2%}"
         ranks = (2, 1) if name == "bidding-400" else (2,)
-        runs = [solve(case(name), "--gap", gap, ranks=count) for _ in range(3) for count in ranks]
+        runs = [solve(case(name), "--gap", gap, ranks=count) for _ in range(5) for count in ranks]
         ph = typical([run for run in runs if run["ranks"] == 2])
         ph_s, limit_s = ph["process_seconds"], _PATIENCE * ph["process_seconds"]
         yield Figure(

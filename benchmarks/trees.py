@@ -28,7 +28,8 @@ METHOD = (
     "tree is for 15 May 2018, and is built and solved (PH, 2 ranks, 0.25%) as whole processes, with the "
     "community of bidding-400. scentree 0.0.9 is installed into a temporary environment of the Python that "
     "SCENTREE_PYTHON names. It chooses its own size, so ours is built to as many leaves from the same "
-    "scaled fan."
+    "scaled fan. The distance is the root mean square, which favours our nodes: they are means, and "
+    "scentree's are scenarios of the fan."
 )
 HISTORY = SHARED / "data" / "history" / "spain_2016_2018.csv"
 DAY = "2018-05-15"
