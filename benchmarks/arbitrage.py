@@ -183,10 +183,7 @@ def _scaling(path: Path) -> Iterator[Figure]:
 def _sweep_seconds(path: Path, betas: tuple[float, ...]) -> float:
     with tempfile.TemporaryDirectory() as folder:
         values = f"risk.beta={','.join(map(str, betas))}"
-        process, seconds = stochec("sweep", path, values, "--gap", GAP, "--out", folder, ranks=2)
-    if process.returncode:
-        raise RuntimeError(process.stderr)
-    return seconds
+        return stochec("sweep", path, values, "--gap", GAP, "--out", folder, ranks=2)[1]
 
 
 def _sweep(path: Path) -> Figure:

@@ -42,11 +42,14 @@ def timed(job: Callable[[], T]) -> tuple[T, float]:
 
 
 def stochec(*arguments: object, ranks: int = 1) -> tuple[subprocess.CompletedProcess[str], float]:
-    """Run the command, and return it with the seconds from launch to exit."""
+    """Run the command, which must succeed, and return it with the seconds from launch to exit."""
     launcher = [str(BIN / "mpiexec"), "-n", str(ranks)] if ranks > 1 else []
     with private_network() as loopback_only:
         command = [*loopback_only, *launcher, str(BIN / "stochec"), *map(str, arguments)]
-        return timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
+        process, seconds = timed(lambda: subprocess.run(command, capture_output=True, text=True, check=False))
+    if process.returncode:
+        raise RuntimeError(f"Exit code {process.returncode}\n{process.stdout}{process.stderr}")
+    return process, seconds
 
 
 def typical(runs: list[dict[str, Any]]) -> dict[str, Any]:
@@ -60,8 +63,6 @@ def solve(study: Path, *options: object, ranks: int = 1) -> dict[str, Any]:
 
     with tempfile.TemporaryDirectory() as folder:
         process, seconds = stochec("solve", study, "--json", "--out", folder, *options, ranks=ranks)
-        if process.returncode:
-            raise RuntimeError(process.stderr)
         history = Path(folder) / "iterations.csv"
         iterations = pd.read_csv(history) if history.exists() else None
     return {**json.loads(process.stdout), "process_seconds": seconds, "iterations": iterations}

@@ -93,9 +93,7 @@ def tree_study(folder: Path, *options: object, history: Path = HISTORY) -> tuple
     folder.mkdir()
     for name in ("study.toml", "demand.csv"):
         (folder / name).write_bytes(case("bidding-400").with_name(name).read_bytes())
-    process, seconds = stochec("tree", history, "--day", DAY, "--out", folder / "scenarios.csv", *options)
-    if process.returncode:
-        raise RuntimeError(process.stderr)
+    _, seconds = stochec("tree", history, "--day", DAY, "--out", folder / "scenarios.csv", *options)
     return folder / "study.toml", seconds
 
 
