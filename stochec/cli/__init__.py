@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
 import signal
@@ -61,4 +62,8 @@ def _exit(code: int) -> NoReturn:
         time.sleep(_HEAD_START_S)  # At the first failure, a launcher may kill the rank that explains it.
     if code and is_tethered() and not has_company:
         signal.raise_signal(signal.SIGKILL)  # Only a death ends the ranks that wait for MPI to start.
+    highs = sys.modules.get("stochec.solvers.highs")
+    if has_company and not is_tethered() and not (highs and highs.has_abandoned_solve()):
+        # MPICH signs off in a C exit handler. Without it, mpiexec kills the ranks that are still leaving.
+        ctypes.PyDLL(None).exit(code)
     os._exit(0 if is_tethered() else code)

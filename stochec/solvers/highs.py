@@ -30,6 +30,7 @@ class _Worker:
     """Runs HiGHS off the main thread, which stays free to hear signals and other ranks."""
 
     current: _Worker | None = None
+    was_abandoned = False
 
     def __init__(self) -> None:
         self.jobs: queue.SimpleQueue[tuple[Callable[[], object], threading.Event]] = queue.SimpleQueue()
@@ -50,6 +51,11 @@ class _Worker:
         done = threading.Event()
         cls.current.jobs.put((job, done))
         return done
+
+
+def has_abandoned_solve() -> bool:
+    """Whether a solve that would not stop may still be running."""
+    return _Worker.was_abandoned
 
 
 class _Watch:
@@ -190,6 +196,7 @@ class HighsEngine:
             if must_stop() and time.monotonic() > give_up:
                 # Inside a MILP, a long LP hears no interrupt. Leave it, with what it has reported.
                 _Worker.current = None
+                _Worker.was_abandoned = True
                 atexit.register(done.wait)  # Python aborts if it exits under a running solve.
                 self._load()
                 return Answer("stopped", watch.values, watch.objective, watch.bound)

@@ -68,6 +68,20 @@ def test_a_rank_that_fails_before_mpi_starts_ends_the_others(start, studies, tmp
         assert process.stderr.count("could not start 2 ranks") == 1
 
 
+def test_a_rank_that_is_slow_to_leave_is_not_killed(start, tmp_path):
+    script = (
+        "import os, sys, time\nimport stochec.cli as cli\nrank = cli.launched_rank()\n"
+        "def slow_after_mpi():\n"
+        "    if rank and sys.modules['mpi4py.MPI'].Is_finalized():\n"
+        "        time.sleep(0.5)\n"
+        "        os.write(1, b'alive')\n"
+        "    return rank\n"
+        "from mpi4py import MPI\ncli.launched_rank = slow_after_mpi\ncli.main()"
+    )
+    with start(*mpiexec(2), sys.executable, "-c", script, "solve", tmp_path / "absent.toml") as process:
+        assert (process.finish(), process.stdout) == (2, "alive")
+
+
 def test_bad_input_is_reported_once(start, tmp_path):
     with start(*mpiexec(3), STOCHEC, "solve", tmp_path / "absent.toml") as process:
         assert process.finish() == 2
