@@ -31,7 +31,6 @@ from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.decomposition import Outcome
 from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.hedging import hedge
-from stochec.solvers.options import checked_bound
 from stochec.solvers.run import Progress, Run
 
 _CLOCK_SKEW_S = 2.0  # How much sooner another rank may reach the time limit.
@@ -65,7 +64,12 @@ class Planner:
             return None
         futures_kwh, notes = choose_futures(study, proposal, run)
         solution = build_solution(study, proposal.dispatch, futures_kwh, None, self._best_costs_eur[key])
-        bound_eur = checked_bound(proposal.bound_eur, solution.objective)
+        # Stricter than `checked_bound`: the published bound is held to the audit's tolerance.
+        if proposal.bound_eur > solution.objective + AUDIT_TOLERANCE * max(1.0, abs(solution.objective)):
+            raise RuntimeError(
+                f"the bound {proposal.bound_eur} passes a plan that costs {solution.objective}"
+            )
+        bound_eur = min(proposal.bound_eur, solution.objective)
         solution.bound = bound_eur if math.isfinite(bound_eur) else None
         solution.notes += [*proposal.notes, *notes]
         run.report("futures", solution.objective, bound_eur)
