@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import gc
 import os
 import signal
@@ -64,6 +63,8 @@ def _exit(code: int) -> NoReturn:
         signal.raise_signal(signal.SIGKILL)  # Only a death ends the ranks that wait for MPI to start.
     highs = sys.modules.get("stochec.solvers.highs")
     if has_company and not is_tethered() and not (highs and highs.has_abandoned_solve()):
+        import ctypes
+
         # MPICH signs off in a C exit handler. Without it, mpiexec kills the ranks that are still leaving.
         ctypes.PyDLL(None).exit(code)
     os._exit(0 if is_tethered() else code)
