@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.harness import Figure, case, timed
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import write_table
 from stochec.problems.sharing.flexibility.baseline import solve_baseline
 from stochec.problems.sharing.flexibility.curve import Offers
-from stochec.problems.sharing.flexibility.example import synthetic_homes
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy, load_study
 from stochec.problems.sharing.search import find_jumps
 from stochec.solvers.backends.answer import Request
@@ -114,3 +114,18 @@ def street(members: int, periods: int, lossy: bool = False) -> FlexibilityStudy:
     with tempfile.TemporaryDirectory() as folder:
         write_table(synthetic_homes(pv_kwp, periods), Path(folder) / "profiles.csv")
         return load_study(StudyFile(Path(folder) / "study.toml", keys))
+
+
+def synthetic_homes(pv_kwp: dict[str, float], periods: int = 24, seed: int = 0) -> pd.DataFrame:
+    """A profiles table of one clear day, for homes with these sizes of PV."""
+    random, period_h = np.random.default_rng(seed), 24 / periods
+    hour = (np.arange(periods) + 0.5) * period_h
+    sun = np.cos(np.pi * (hour - 13) / 13).clip(min=0) ** 2
+    starts = pd.date_range("2025-05-14", periods=periods, freq=pd.Timedelta(hours=period_h))
+    columns = {"time": starts.strftime("%Y-%m-%d %H:%M")}
+    for name, size_kwp in pv_kwp.items():
+        peaks = np.exp(-(((hour[:, None] - random.normal([8, 20], 0.7)) / [1.3, 2.2]) ** 2))
+        load_kw = (0.3 + peaks @ random.uniform([0.3, 0.7], [0.8, 1.5])) * random.lognormal(0, 0.2, periods)
+        columns[f"load_{name}"] = (load_kw * period_h).round(4)
+        columns[f"pv_{name}"] = (0.8 * size_kwp * sun * period_h).round(4)
+    return pd.DataFrame(columns)

@@ -10,7 +10,6 @@ from benchmarks.harness import Figure, timed
 from stochec.problems.sharing.storage.accounts import with_storage
 from stochec.problems.sharing.storage.community import community_law, needs, plan_day
 from stochec.problems.sharing.storage.days import Day, one_battery
-from stochec.problems.sharing.storage.example import MEMBERS, synthetic_days
 from stochec.problems.sharing.storage.model import community_program
 from stochec.problems.sharing.storage.schema import FlatPrices
 from stochec.solvers.backends.program import Program
@@ -25,6 +24,15 @@ METHOD = (
 )
 EFFICIENCY = 0.9
 PRICES = FlatPrices(buy_eur_kwh=0.35, sell_eur_kwh=0.18, incentive_eur_kwh=0.12)
+# Each member's peak load in kW, the hour of that peak, and PV in kWp.
+MEMBERS = {
+    "flats": (9, 20, 0),
+    "bakery": (5, 6, 0),
+    "inn": (6, 21, 4),
+    "home": (1.5, 20, 6),
+    "school": (4, 11, 20),
+    "barn": (0, 0, 30),
+}
 
 
 def measure(members: int = 10_000, periods: int = 288) -> Iterator[Figure]:
@@ -66,3 +74,14 @@ def _aggregate_step(day: Day) -> Iterator[Figure]:
 
 def _least_s(job: Callable[[], object], repeats: int) -> float:
     return min(timed(job)[1] for _ in range(repeats))
+
+
+def synthetic_days(members: np.ndarray, days: int, periods: int) -> tuple[np.ndarray, np.ndarray]:
+    """Load and PV in kWh, [member, period], for rows like those of MEMBERS. All share the same sky."""
+    random, step_h = np.random.default_rng(0), 24 / periods
+    peak_kw, peak_hour, pv_kwp = members.T[:, :, None]
+    hours = np.tile(np.arange(periods) * step_h, days)
+    busy = np.exp(3 * (np.cos((hours - peak_hour) * np.pi / 12) - 1))
+    load_kw = peak_kw * (0.25 + 0.75 * busy) * random.uniform(0.7, 1.3, busy.shape)
+    sky = np.repeat(random.uniform(0.4, 0.85, days), periods) * random.uniform(0.85, 1, len(hours))
+    return load_kw * step_h, pv_kwp * sky * np.sin((hours - 6) * np.pi / 14).clip(min=0) ** 1.5 * step_h

@@ -36,7 +36,8 @@ def test_the_wheel_holds_the_whole_package(installed, tmp_path):
     def files(root):
         return {path.relative_to(root) for path in (root / "stochec").rglob("*.*") if path.suffix != ".pyc"}
 
-    assert files(installed) == files(ROOT)
+    examples = {"stochec" / path.relative_to(ROOT) for path in ROOT.glob("runs/*/[!.]*.*")}
+    assert files(installed) == files(ROOT) | examples | {Path("stochec/runs/README.md")}
     assert run(installed, tmp_path, "-c", "import stochec; print(stochec.__file__)").startswith(
         str(installed)
     )

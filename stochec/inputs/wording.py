@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterable, Sequence
 
 
@@ -14,3 +15,9 @@ def list_periods(indices: Iterable[int], most: int = 8) -> str:
     """Such as "periods 1, 3" for the indices 0 and 2."""
     numbers = [index + 1 for index in indices]
     return f"period{'s' * (len(numbers) > 1)} {list_briefly(numbers, most)}"
+
+
+def suggest(name: str, known: Sequence[str]) -> str:
+    """How to go on from a name that isn't known."""
+    nearest = difflib.get_close_matches(name.lower(), known, n=1)
+    return f"did you mean {nearest[0]}?" if nearest else f"it is one of {', '.join(known)}"

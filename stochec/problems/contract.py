@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
@@ -107,11 +107,8 @@ class Problem(Generic[StudyT]):
     describe: Callable[[StudyT], dict[str, str]]
     # Called on every rank of `run.world`. Only the root's answer is used, so the others may give None.
     solve: Callable[[StudyT, Run], Solution | None]
-    write_example: Callable[[Path], None]  # Writes study.toml and its synthetic tables into a folder.
     # For a problem whose studies may define further tables: one study's schema, which overrules `schema`.
     schema_of: Callable[[StudyFile], type[Section]] | None = None
-    # Further examples, by the name that `stochec example` takes.
-    more_examples: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
     # Every table that a Solution may hold, by name or pattern. A file of the user's under such a name is
     # then refused before the solve. By default any table might be written.
     tables: tuple[str, ...] = ("*",)

@@ -1,23 +1,14 @@
-"""Writing a ready study, from synthetic data."""
+"""Copying one of the ready studies in runs/."""
 
 from __future__ import annotations
 
-import tempfile
-from collections.abc import Callable
 from pathlib import Path
 
 from stochec.errors import InputError
 from stochec.files import replacing
-from stochec.problems import PROBLEM_NAMES, find_problem
-from stochec.workflows.study import named_problem
+from stochec.inputs.wording import suggest
 
-
-def _find_example(name: str) -> Callable[[Path], None]:
-    if name not in PROBLEM_NAMES:
-        for problem in map(find_problem, PROBLEM_NAMES):
-            if name in problem.more_examples:
-                return problem.more_examples[name]
-    return named_problem(name, "The example's name").write_example
+_PACKAGE = Path(__file__).parents[1]
 
 
 def write_example(name: str, folder: str | Path) -> Path:
@@ -27,14 +18,16 @@ def write_example(name: str, folder: str | Path) -> Path:
       "storage", "flexibility" or "incentives".
     - `folder`: Where to write it. It is refused if a file there would be lost.
     """
-    write, folder = _find_example(name), Path(folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        write(Path(scratch))
-        files = {folder / path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
+    # A wheel holds runs/ inside the package, and a checkout beside it.
+    runs = next(filter(Path.is_dir, [_PACKAGE / "runs", _PACKAGE.parent / "runs"]))
+    names = sorted(study.parent.name for study in runs.glob("*/study.toml"))
+    if name not in names:
+        raise InputError(f"The example {name!r} is not known; {suggest(str(name), names)}")
+    files = {Path(folder, path.name): path.read_bytes() for path in sorted((runs / name).glob("[!.]*.*"))}
     for path, content in files.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path} exists already, and would be lost. Choose an empty folder.")
     for path, content in files.items():
         with replacing(path) as partial:
             partial.write_bytes(content)
-    return folder / "study.toml"
+    return Path(folder, "study.toml")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import difflib
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from typing import Any
 from stochec.errors import InputError, Problems
 from stochec.inputs.given import is_given
 from stochec.inputs.study_file import StudyFile, StudySource, parse_keys, section_in
+from stochec.inputs.wording import suggest
 from stochec.problems import PROBLEM_NAMES, find_problem
 from stochec.problems.contract import Objective, Problem
 from stochec.solvers.options import SolveOptions
@@ -34,10 +34,8 @@ def read_source(study: StudySource, overrides: Mapping[str, Any]) -> StudyFile:
 
 def named_problem(name: object, where: str) -> Problem:
     if name not in PROBLEM_NAMES:
-        nearest = difflib.get_close_matches(str(name).lower(), PROBLEM_NAMES, n=1)
         fault = "is missing" if name is None else f"= {name!r} is not known"
-        hint = f"did you mean {nearest[0]}?" if nearest else f"it is one of {', '.join(PROBLEM_NAMES)}"
-        raise InputError(f"{where} {fault}; {hint}")
+        raise InputError(f"{where} {fault}; {suggest(str(name), PROBLEM_NAMES)}")
     return find_problem(str(name))
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from stochec.problems.algebra import Block
-from stochec.problems.arbitrage.example import write_example
 from stochec.problems.arbitrage.schema import ArbitrageKeys
 from stochec.problems.arbitrage.study import KWH_PER_MWH, ArbitrageStudy, load_study
 from stochec.problems.contract import Foresight, Problem, Solution, Tables, Trial
@@ -76,7 +75,6 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=solve,
-    write_example=write_example,
     tables=("schedule", "market", "costs", "member_costs"),
     decompositions=("bundle", "scenario"),
     parallel_methods=("ph",),

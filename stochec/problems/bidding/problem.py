@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-from pathlib import Path
 
 import numpy as np
 
@@ -68,18 +67,6 @@ def _foresight(study: BiddingStudy, run: Run) -> Foresight:
     return foresight(study, run)
 
 
-def _write_example(folder: Path) -> None:
-    from stochec.problems.bidding.example import write_example
-
-    write_example(folder)
-
-
-def _write_community_example(folder: Path) -> None:
-    from stochec.problems.bidding.community_example import write_example
-
-    write_example(folder)
-
-
 def _try_plan(solved: BiddingStudy, tables: Tables, other: BiddingStudy, run: Run) -> Trial:
     from stochec.problems.bidding.holding import try_plan
 
@@ -90,12 +77,6 @@ def _fresh_sample(study: BiddingStudy, source: StudyFile, size: int, number: int
     from stochec.problems.bidding.holding import fresh_sample
 
     return fresh_sample(study, source, size, number)
-
-
-def _write_battery_example(folder: Path) -> None:
-    from stochec.problems.bidding.battery_example import write_example
-
-    write_example(folder)
 
 
 PROBLEM = Problem(
@@ -109,8 +90,6 @@ PROBLEM = Problem(
     load=load,
     describe=describe,
     solve=solve,
-    write_example=_write_example,
-    more_examples={"community": _write_community_example, "battery": _write_battery_example},
     decompositions=("bundle", "scenario"),
     parallel_methods=("ph",),
     screen=require_no_plain_conflict,

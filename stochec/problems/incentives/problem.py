@@ -5,7 +5,6 @@ from __future__ import annotations
 from stochec.problems.contract import Problem
 from stochec.problems.incentives.conditions import HOURS_PER_YEAR
 from stochec.problems.incentives.economy import Economy
-from stochec.problems.incentives.example import write_example
 from stochec.problems.incentives.game import INCREMENTAL, RETHINK
 from stochec.problems.incentives.holding import try_plan
 from stochec.problems.incentives.policy import choose_share, shares_to_try
@@ -48,7 +47,6 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=choose_share,
-    write_example=write_example,
     tables=("shares", "agents", "schedule"),
     try_plan=try_plan,
 )

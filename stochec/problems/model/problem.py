@@ -5,7 +5,6 @@ from __future__ import annotations
 from stochec.errors import InputError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.contract import Objective, Problem
-from stochec.problems.model.example import write_example
 from stochec.problems.model.foresight import foresight
 from stochec.problems.model.holding import try_plan
 from stochec.problems.model.schema import ModelConfig
@@ -51,7 +50,6 @@ PROBLEM = Problem(
     load=_load,
     describe=describe,
     solve=solve,
-    write_example=write_example,
     tables=("first_stage", "outcomes", "schedule", "marginal_values"),
     decompositions=("bundle", "scenario"),
     parallel_methods=("ph", "benders", "auto"),

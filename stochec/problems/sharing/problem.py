@@ -6,7 +6,6 @@ from functools import partial
 
 from stochec.community.roster import with_assets
 from stochec.problems.contract import Problem
-from stochec.problems.sharing.example import write_example
 from stochec.problems.sharing.plan import TABLES, solve, value_of_information, whole_model
 from stochec.problems.sharing.schema import SharingKeys
 from stochec.problems.sharing.study import describe, load_study
@@ -22,7 +21,6 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=solve,
-    write_example=write_example,
     tables=TABLES,
     decompositions=("bundle", "scenario"),
     parallel_methods=("ph",),

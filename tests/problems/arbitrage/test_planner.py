@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from stochec import write_example
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.arbitrage.followers import Store
 from stochec.problems.arbitrage.problem import PROBLEM
@@ -97,7 +98,7 @@ def test_the_whole_model_has_the_same_optimum():
 
 
 def test_the_example_is_solved_and_buys_futures(tmp_path):
-    PROBLEM.write_example(tmp_path)
+    write_example("arbitrage", tmp_path)
     file = StudyFile.read(tmp_path)
     study = PROBLEM.load(file)
     assert not file.notes

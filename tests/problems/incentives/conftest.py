@@ -1,11 +1,11 @@
 import pytest
 
-from stochec.problems.incentives.example import write_example
+from stochec import write_example
 
 
 @pytest.fixture(scope="session")
 def incentives_example(tmp_path_factory):
     """The example's folder. Tests that change a file work on a copy."""
     folder = tmp_path_factory.mktemp("incentives")
-    write_example(folder)
+    write_example("incentives", folder)
     return folder

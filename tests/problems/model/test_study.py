@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -197,10 +196,6 @@ def test_an_error_on_one_rank_is_shown_once(tmp_path):
     assert "Traceback" not in process.stderr
 
 
-def test_the_stored_example_is_what_the_command_writes(tmp_path):
-    stored = Path(__file__).parents[3] / "runs" / "model"
+def test_the_example_has_its_known_answer(tmp_path):
     study = stochec.write_example("model", tmp_path)
-    assert all(
-        (stored / name).read_text() == (tmp_path / name).read_text() for name in ("pellets.py", "study.toml")
-    )
     assert stochec.solve(study, "ef").objective == pytest.approx(89_751.67, abs=0.01)

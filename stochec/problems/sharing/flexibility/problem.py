@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from stochec.problems.algebra import Block
 from stochec.problems.contract import Problem, Solution
-from stochec.problems.sharing.flexibility.example import write_example
 from stochec.problems.sharing.flexibility.schema import FlexibilityKeys
 from stochec.problems.sharing.flexibility.screen import screen
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy, describe, load_study
@@ -35,7 +34,6 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=_solve,
-    write_example=write_example,
     tables=("curve", "jumps", "falls", "members", "shares", "meter", "schedule", "extremes", "batteries"),
     screen=screen,
     whole_model=_whole_model,

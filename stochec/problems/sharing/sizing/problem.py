@@ -6,7 +6,6 @@ from stochec.community.roster import with_assets
 from stochec.problems.algebra import Block
 from stochec.problems.contract import Problem
 from stochec.problems.sharing.sizing.answer import SHARING_STUDY, TABLES, solve
-from stochec.problems.sharing.sizing.example import write_example
 from stochec.problems.sharing.sizing.model import SizingModel
 from stochec.problems.sharing.sizing.schema import SizingKeys
 from stochec.problems.sharing.sizing.study import SizingStudy, describe, load_study
@@ -28,7 +27,6 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=solve,
-    write_example=write_example,
     tables=TABLES,
     texts=(SHARING_STUDY,),
     parallel_methods=("baseline", "ph", "benders", "auto"),

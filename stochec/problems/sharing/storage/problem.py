@@ -10,7 +10,6 @@ from stochec.problems.sharing.storage.accounts import Account, self_balanced, wi
 from stochec.problems.sharing.storage.audit import audit
 from stochec.problems.sharing.storage.community import worst_case
 from stochec.problems.sharing.storage.days import Day, by_law, by_lp
-from stochec.problems.sharing.storage.example import write_example
 from stochec.problems.sharing.storage.schema import StorageKeys
 from stochec.problems.sharing.storage.study import StorageStudy, describe, load_study
 from stochec.problems.sharing.storage.tables import community_table, days_table, schedule_table, sizing_table
@@ -109,6 +108,5 @@ PROBLEM = Problem(
     load=load_study,
     describe=describe,
     solve=solve,
-    write_example=write_example,
     tables=("schedule", "sizing", "community", "days"),
 )

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from stochec import write_example
 from stochec.errors import InfeasibleError, NoSolutionError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.sharing.flexibility import dispatch
@@ -190,7 +191,7 @@ def test_the_time_limit_keeps_the_points_found(street, solves):
 
 
 def test_the_example_offers_both_ways(tmp_path, solved):
-    PROBLEM.write_example(tmp_path)
+    write_example("flexibility", tmp_path)
     study = PROBLEM.load(StudyFile.read(tmp_path))
     solution = solved(study)
     assert PROBLEM.describe(study)["Request"] == "periods 12 to 14"

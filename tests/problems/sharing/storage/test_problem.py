@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from stochec import write_example
 from stochec.errors import NoSolutionError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.sharing.storage.audit import audit
@@ -135,7 +136,7 @@ def test_the_time_limit_ends_the_lp_with_advice(community):
 
 
 def test_the_example_saves_money_and_its_sizes_suffice(tmp_path, solved):
-    PROBLEM.write_example(tmp_path)
+    write_example("storage", tmp_path)
     study = PROBLEM.load(StudyFile.read(tmp_path))
     free = solved(study)
     assert free.objective < free.extras["cost_self_balanced"] < free.extras["cost_without_storage"]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from stochec import write_example
 from stochec.errors import InputError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems import find_problem
@@ -10,7 +11,7 @@ from stochec.problems.sharing.storage.problem import PROBLEM
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("storage")
-    PROBLEM.write_example(folder)
+    write_example("storage", folder)
     return folder
 
 
@@ -49,7 +50,7 @@ def test_bad_keys_are_all_named(folder, overrides, messages):
 @pytest.mark.parametrize("name", ["storage", "flexibility"])
 def test_the_study_can_overrule_the_profiles_unit(name, tmp_path):
     problem = find_problem(name)
-    problem.write_example(tmp_path)
+    write_example(name, tmp_path)
     studies = [problem.load(StudyFile.read(tmp_path, keys)) for keys in ({}, {"profiles.unit": "Wh"})]
     as_saved, overruled = (getattr(study, "profiles", study).load_kwh for study in studies)
     assert overruled == pytest.approx(as_saved / 1000)
