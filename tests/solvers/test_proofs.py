@@ -23,6 +23,7 @@ from stochec.solvers.run import Run
 from tests.solvers.scaled_programs import factors, optimum, random_matrix, rescaled
 
 INF = np.inf
+SEEDS_WITH_NOISE = 290, 824, 1075, 1424, *range(20, 36)  # HiGHS gives a false bound on the first four.
 GLPK = pytest.param(
     "glpk", marks=[pytest.mark.system, pytest.mark.skipif(not shutil.which("glpsol"), reason="no GLPK")]
 )
@@ -134,6 +135,22 @@ def test_noise_and_penalties_change_no_answer(kind, integers):
             matrix = replace(matrix, rows=csr_array(np.hstack([entries, np.eye(8), -np.eye(8)])), **wider)
         answer = program_of(matrix).solve()
         assert (answer.objective, answer.bound) == pytest.approx((best, best), abs=1e-3), seed
+
+
+def test_noise_in_absurd_units_gives_no_false_bound():
+    proven = 0
+    for seed in SEEDS_WITH_NOISE:
+        rng = np.random.default_rng(seed)
+        plain = random_matrix(rng, integers=4)
+        best, entries = optimum(plain), plain.rows.toarray()
+        is_noisy = (entries == 0) & entries.any(axis=1)[:, None] & np.isfinite(plain.upper - plain.lower)
+        noise = is_noisy * (rng.random(entries.shape) < 0.3) * 10 ** rng.uniform(-19, -14, entries.shape)
+        bounds = {"lower": plain.lower.clip(min=-1e9), "upper": plain.upper.clip(max=1e9)}
+        matrix, _, objective = in_absurd_units(rng, replace(plain, rows=csr_array(entries + noise), **bounds))
+        answer = program_of(matrix).solve(Request(abs_gap=1e-7 * objective))
+        assert answer.bound / objective <= best + 1e-4 <= answer.objective / objective + 2e-4, seed
+        proven += answer.bound / objective >= best - 1e-4
+    assert proven >= 0.9 * len(SEEDS_WITH_NOISE)
 
 
 def test_infeasible_needs_a_ray(monkeypatch):

@@ -41,6 +41,10 @@ _LEAKS = (
     "The gap could not be closed, because a big-M is so large that the solver can't tell its binary from 0 "
     "or 1. Make it smaller, or bound the variables that it switches."
 )
+_NOISY = (
+    "The gap could not be closed, because some coefficients are so small beside the others that the solver "
+    "would drop them, and they may count. Write zeros as zeros, or give the variables units of like size."
+)
 _LOST_COSTS = (
     "Some costs are too small beside the largest for the solver to heed, so the bound allows for all that "
     "they could amount to."
@@ -54,10 +58,12 @@ class CheckedMilp:
         self._matrix, self._request, self._solve = matrix, request, solve
         units = units.for_costs(matrix.cost)
         self._relaxed_bound: float | None = None  # Known only where the units are in doubt.
+        self._is_misleading = False
         if not units.are_even(matrix):  # The relaxation is checked, so it is surer than any estimate.
             relaxed = solve(matrix, units, Request(relax=True, may_be_unbounded=True), False)
             self._relaxed_bound = relaxed.bound
             units = units if relaxed.values is None else units.shown_by(matrix, relaxed.values)
+            self._is_misleading = units.may_mislead(matrix)
         self._units, self._unheeded = _heeding_costs(matrix, units, request.abs_gap)
         self._values: np.ndarray | None = None
         self._objective = math.inf
@@ -65,21 +71,18 @@ class CheckedMilp:
     def solve(self) -> Answer:
         matrix, request = self._shrunk(self._matrix), self._request
         largest = leverage(matrix, self._units).max()
-        is_trusted = largest <= _SAFE_LEVERAGE_WHEN_STRICT
+        is_trusted = largest <= _SAFE_LEVERAGE_WHEN_STRICT and not self._is_misleading
         request = replace(request, is_strict=largest > _SAFE_LEVERAGE)
         if not is_trusted or self._unheeded > _GAP_SHARE * request.abs_gap:
             request = replace(request, watch=None)  # It would hear of bounds that don't hold.
         answer = self._solve(matrix, self._units, request, False)
         if answer.status in ("failed", "unbounded") and is_trusted:
             return answer
-        if (
-            answer.status == "infeasible"
-            and self._relaxed_bound is not None
-            and (self._units.columns != 1).any()
-        ):
-            checked = self._branch(self._relaxed_bound, trusted_leverage=-1.0)  # The units may be to blame.
-            return answer if checked.status == "failed" else checked
         is_sealed = self._offer(answer)
+        is_suspect = answer.status == "infeasible" and (self._units.columns != 1).any()
+        if self._relaxed_bound is not None and (self._is_misleading or is_suspect):
+            checked = self._branch(self._relaxed_bound, trusted_leverage=-1.0, doubt=_NOISY)
+            return answer if checked.status == "failed" and not self._is_misleading else checked
         if is_trusted and is_sealed:
             return answer if answer.status == "infeasible" else self._answer(answer.status, answer.bound)
         return self._branch(answer.bound if is_trusted else -math.inf)
@@ -127,7 +130,9 @@ class CheckedMilp:
         loss = self._objective - answer.objective
         return loss <= _GAP_SHARE * self._allowance or self._objective - answer.bound <= self._allowance
 
-    def _branch(self, bound: float, trusted_leverage: float = _SAFE_LEVERAGE_WHEN_STRICT) -> Answer:
+    def _branch(
+        self, bound: float, trusted_leverage: float = _SAFE_LEVERAGE_WHEN_STRICT, doubt: str = _LEAKS
+    ) -> Answer:
         """Best first, on the integers that leak. A node too hard for the solver gets its LP's bound."""
         numbers, settled = itertools.count(), math.inf
         nodes = [(bound, next(numbers), self._matrix)]
@@ -144,7 +149,7 @@ class CheckedMilp:
                 return answer
             is_sealed = self._offer(answer)
             if answer.status in ("stopped", "failed"):
-                return self._answer("stopped", min(settled, bound), _LEAKS)
+                return self._answer("stopped", min(settled, bound), doubt)
             heapq.heappop(nodes)
             if answer.values is None:
                 continue
@@ -156,8 +161,8 @@ class CheckedMilp:
                 heapq.heappush(nodes, (bound, -next(numbers), half))
         bound = min(settled, nodes[0][0] if nodes else math.inf)
         if self._values is None:
-            return Answer("infeasible") if bound == math.inf else Answer("failed", detail=_LEAKS.rstrip("."))
-        return self._answer("optimal", bound, _LEAKS if bound < self._objective - 2 * self._allowance else "")
+            return Answer("infeasible") if bound == math.inf else Answer("failed", detail=doubt.rstrip("."))
+        return self._answer("optimal", bound, doubt if bound < self._objective - 2 * self._allowance else "")
 
 
 def _halves(node: Matrix, values: np.ndarray, levers: np.ndarray) -> list[Matrix]:

@@ -24,6 +24,7 @@ _NOISE, _INFINITE = -43, 66  # Limits and bounds beyond these tell nothing.
 # Nor does a small limit, or any term, that lies so far below the largest term of its row.
 _SMALL, _NOISY_LIMIT, _NOISY_TERM, _NOISY_BESIDE_BIG_M = -20, 32, 38, 45
 _EVEN_ENTRIES = -15, 13  # As the solver sees them.
+_DROPPED_ENTRY = 1e-9
 # How far a size may lie from single pieces of evidence, where their median says otherwise.
 _ABOVE_LEAST = 6
 _BELOW_BOUND = 16
@@ -76,8 +77,18 @@ class Units:
         """Whether the solver sees entries of like size, which bears the estimates out."""
         entries = np.abs(self.scaled_rows(matrix.rows).data)
         least, most = np.exp2(_EVEN_ENTRIES)
-        is_wide = ((matrix.upper - matrix.lower) / self.columns > most)[matrix.rows.indices]
+        # A large unit counts as wide too, since it may have been taken from noise, which it then magnifies.
+        is_wide = ((matrix.upper - matrix.lower > most * self.columns) | (self.columns > 1))[
+            matrix.rows.indices
+        ]
         return not ((entries > most) | (is_wide & (entries < least) & (entries > 2.0**-_NOISY_TERM))).any()
+
+    def may_mislead(self, matrix: Matrix) -> bool:
+        """Whether these units may rest on noise: they are uneven, and the solver would drop some entries."""
+        entries = np.abs(self.scaled_rows(matrix.rows).data)
+        has_noise = ((entries > 0) & (entries < _DROPPED_ENTRY)).any()
+        is_rescaled = (self.columns != 1).any() or (self.rows != 1).any()
+        return bool(has_noise and is_rescaled and not self.are_even(matrix))
 
     def without_rows(self, rows: np.ndarray) -> Units:
         return replace(self, rows=np.delete(self.rows, rows), row_sizes=np.delete(self.row_sizes, rows))
