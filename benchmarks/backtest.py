@@ -13,8 +13,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from benchmarks.harness import SHARED, Figure, stochec
+from stochec.results.gains import Gain
 from stochec.trading import POLICIES
-from stochec.trading.backtest.summary import Gain
 
 CASE = SHARED / "cases" / "backtest-denmark"
 SPAIN = SHARED / "data" / "history" / "spain_2016_2018.csv"

@@ -10,8 +10,8 @@ import pandas as pd
 import stochec
 from benchmarks.harness import SHARED, Figure
 from stochec.inputs.history import read_history
+from stochec.results.gains import Gain
 from stochec.trading.backtest.run import Backtest
-from stochec.trading.backtest.summary import Gain
 
 TITLE = "A battery in Germany"
 METHOD = (

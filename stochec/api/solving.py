@@ -12,8 +12,8 @@ import pandas as pd
 from stochec.api.arguments import naming_arguments_in_memory
 from stochec.api.jobs import make_job, on_ranks, options_from
 from stochec.errors import InputError, RunInterrupted
-from stochec.inputs.given import as_frame
 from stochec.inputs.study_file import StudySource
+from stochec.inputs.tables import as_frame
 from stochec.results.result import Result
 from stochec.solvers.options import DEFAULT_GAP, SolveOptions
 from stochec.workflows.compare import Comparison, compare_methods

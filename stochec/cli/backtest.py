@@ -35,8 +35,9 @@ def command(
     """Bid, clear, plan and settle each day of a range. Run again, it keeps the finished days."""
     with replace(flags, method=method).job() as job:
         from stochec.cli.display import show_ending, show_json, show_table
+        from stochec.results.estimate import CONFIDENCE
+        from stochec.results.gains import decimals_for, headline
         from stochec.trading.backtest.run import backtest_study, to_document
-        from stochec.trading.backtest.summary import CONFIDENCE, decimals_for, headline
         from stochec.workflows.series import Shard
 
         backtest = backtest_study(

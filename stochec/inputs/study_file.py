@@ -13,7 +13,7 @@ import shutil
 import tempfile
 import tomllib
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
@@ -25,8 +25,8 @@ from pydantic_core import PydanticCustomError
 from stochec.errors import InputError, Problems
 from stochec.files import is_own, sha256
 from stochec.inputs.decoding import decode
-from stochec.inputs.given import is_given, plain_value, read_exactly
-from stochec.inputs.tables import write_table
+from stochec.inputs.given import is_given, plain_value
+from stochec.inputs.tables import read_written_table, write_table
 
 MAX_STUDY_BYTES = 20_000_000
 
@@ -161,13 +161,13 @@ class StudyFile:
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         return Path(folder)
 
-    def stored_table(self, name: str) -> pd.DataFrame | None:
+    def stored_table(self, name: str, text_columns: Collection[str] = ("scenario",)) -> pd.DataFrame | None:
         """The table that was derived under this name for the stored run, exactly, if there is one."""
         if self.stored is None or not (path := self.stored / f"{name}.csv").is_file():
             return None
         if not is_own(path, lambda _: True):
             raise InputError(f"{path} has changed since its run wrote it. Solve the study again.")
-        return read_exactly(path)
+        return read_written_table(path, text_columns)
 
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of the study and of each file that it names."""

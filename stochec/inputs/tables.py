@@ -24,12 +24,12 @@ from stochec.inputs.times import FIRST_YEAR, LAST_YEAR, Stamps, find_zone, parse
 from stochec.inputs.wording import list_briefly
 from stochec.inputs.workbook import is_workbook, read_sheets, spell_cell, split_sheets
 
-__all__ = ["Table", "TableSource", "normalise", "read_table", "write_table"]
-
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
 
 FRAME_NAME = "the DataFrame"
 LISTED_ROWS = 5
+_MOST_HEADER_ROWS = 3
+_VALUE = re.compile(r"\W*\d|.*\d[-/.:]\d")
 # Before 3.1, pandas reads a float to its last digit only on request. Since then, it warns of the request.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
@@ -101,11 +101,17 @@ class Table:
         _ = self._decimal_marks
         self._grid.cells, self._grid.lines = self._grid.cells[rows], self._grid.lines[rows]
 
-    def extend_header(self, rows: int) -> None:
-        """Take the first rows, such as one of units, as a part of the columns' spelling."""
-        for column in self.columns:
-            self.spelling[column] += "".join(f" [{cell}]" for cell in self.text(column, rows) if cell)
+    def extend_header(self) -> dict[str, str]:
+        """Take first rows without a digit, such as one of units, into the spelling. Gives what they add."""
+        has_value = [any(map(_VALUE.match, row)) for row in self._grid.cells[: _MOST_HEADER_ROWS + 1]]
+        if not any(has_value) or not (rows := has_value.index(True)):
+            return {}
+        added = {
+            name: "".join(f" [{cell}]" for cell in self.text(name, rows) if cell) for name in self.columns
+        }
+        self.spelling = {column: self.spelling[column] + added[column] for column in self.columns}
         self.keep(np.arange(rows, len(self)))
+        return added
 
     def assume_decimal_mark(self, marks: frozenset[str]) -> None:
         """For the numbers that could have either, in a table where no cell shows it."""
@@ -232,14 +238,10 @@ class Table:
 
 
 class FrameTable(Table):
-    """A DataFrame, under the same checks as a file. An index that is named, or holds times, is a column."""
+    """A DataFrame, under the same checks as a file."""
 
     def __init__(self, frame: pd.DataFrame, expect: Collection[str] = (), name: str = FRAME_NAME) -> None:
-        if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
-            frame = frame.rename_axis("time")
-        names = {normalise(str(column)) for column in frame.columns}
-        levels = [level for level in frame.index.names if level and normalise(str(level)) not in names]
-        self._frame = frame = frame.reset_index(levels) if levels else frame
+        self._frame = frame = with_index_as_columns(frame)
         header = [str(column).strip() or f"column_{at + 1}" for at, column in enumerate(frame.columns)]
         if not header:
             raise InputError(f"{name} has no columns")
@@ -269,23 +271,53 @@ class FrameTable(Table):
         return np.array([*map(spell_cell, distinct.tolist()), ""], dtype=object)[codes]
 
 
-def read_table(source: TableSource, expect: Collection[str] = ()) -> Table:
-    """Read a table that has at least one row. `expect` holds column names that help to find its header."""
+def read_table(source: TableSource, expect: Collection[str] = (), converts_units: bool = False) -> Table:
+    """Read a table that has at least one row. `expect` holds column names that help to find its header.
+
+    A row of units joins the columns' spelling. It may only repeat the usual ones, unless the caller converts.
+    """
     expected = {normalise(column) for column in expect}
     if isinstance(source, pd.DataFrame | Mapping):
         table: Table = FrameTable(as_frame(source), expected)
     else:
         table = _read_file(Path(source), expected)
+        for column, unit in table.extend_header().items():
+            if not (converts_units or _is_usual_unit(column, unit)):
+                raise InputError(
+                    f"{table.path.name} has a row of units under its header, which gives {column} in{unit}. "
+                    "This table's units are fixed: convert the values if need be, and delete that row."
+                )
     if not len(table):
         raise InputError(f"{table.path.name} has no rows under its header ({table.list_columns()})")
     return table
 
 
-def as_frame(columns: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+def _is_usual_unit(column: str, written: str) -> bool:
+    """None, the one that ends the column's name, or else that of prices, shares or times."""
+    unit = "_".join(re.findall(r"[\w%]+", written.lower().replace("€", "eur")))
+    if not unit or column.endswith(f"_{unit}"):
+        return True
+    is_named = re.search(r"(^|_)[km]wh?$", column)
+    return not is_named and unit in ("eur_mwh", "eur_mw", "eur_mw_h", "share", "p_u", "utc")
+
+
+def as_frame(table: Any, name: str = "A table") -> Any:
+    """A Series or a dict of columns as a DataFrame, and anything else as it is."""
+    if not isinstance(table, pd.Series | Mapping):
+        return table
     try:
-        return columns if isinstance(columns, pd.DataFrame) else pd.DataFrame(dict(columns))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"A dict as a table must map names to columns of one length: {error}") from error
+        return pd.DataFrame(table if isinstance(table, pd.Series) else dict(table))
+    except (ValueError, TypeError):
+        raise InputError(f"{name} must be a file, a DataFrame, or a dict of columns of one length") from None
+
+
+def with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """An index that is named, or holds times, is a column."""
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    names = {normalise(str(column)) for column in frame.columns}
+    levels = [level for level in frame.index.names if level and normalise(str(level)) not in names]
+    return (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
 
 
 def _read_file(path: Path, expect: Collection[str]) -> Table:

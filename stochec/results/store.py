@@ -59,8 +59,8 @@ def write_folder(
         summary,
         *partials,
     ):
-        text = as_json({"format": FORMAT, **document, "tables": _catalogue(tables)})
-        write_text(summary, text)
+        catalogue = {name: {"text_columns": text_columns(table)} for name, table in tables.items()}
+        write_text(summary, as_json({"format": FORMAT, **document, "tables": catalogue}))
         for table, partial in zip(tables.values(), partials, strict=False):
             write_table(table, partial)
         for text, partial in zip(texts.values(), partials[len(tables) :], strict=True):
@@ -70,11 +70,8 @@ def write_folder(
             path.unlink(missing_ok=True)
 
 
-def _catalogue(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    return {
-        name: {"text_columns": [column for column, dtype in table.dtypes.items() if dtype.kind in "OSUT"]}
-        for name, table in tables.items()
-    }
+def text_columns(table: pd.DataFrame) -> list[str]:
+    return [column for column, dtype in table.dtypes.items() if dtype.kind in "OSUT"]
 
 
 def _table_names(folder: Path) -> list[str]:

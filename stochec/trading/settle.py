@@ -12,10 +12,11 @@ import pandas as pd
 from stochec.files import replacing_own, require_own
 from stochec.inputs.tables import write_table
 from stochec.problems.desk import HistorySource
+from stochec.results.gains import money_columns
 from stochec.scenarios.checkup import warnings_on_readings
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.parallel.world import World
-from stochec.trading.stored_energy import money_columns, stored_energy_eur, with_stored_energy
+from stochec.trading.stored_energy import stored_energy_eur, with_stored_energy
 from stochec.trading.traded_run import RunSource, TradedRun
 
 _PLAN_GAP = 1e-6

@@ -23,8 +23,3 @@ def with_stored_energy(periods: pd.DataFrame, value_eur: float) -> pd.DataFrame:
     """It counts in the last period."""
     last_eur = np.append(np.zeros(len(periods) - 1), value_eur)
     return periods.assign(welfare_eur=periods["welfare_eur"] + last_eur, **{f"{STORED_ENERGY}_eur": last_eur})
-
-
-def money_columns(table: pd.DataFrame) -> list[str]:
-    """The welfare, and then its parts."""
-    return ["welfare_eur", *(name for name in table if name.endswith("_eur") and name != "welfare_eur")]

@@ -13,7 +13,7 @@ from stochec.inputs.given import is_given
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import write_table
 from stochec.results.result import Result
-from stochec.results.store import read_result
+from stochec.results.store import read_result, text_columns
 from stochec.workflows.continuing import has_grown
 from stochec.workflows.study import Study, named_problem, read_source
 
@@ -33,7 +33,7 @@ def reopen(run: str | Path | Result, study_path: str | Path | None = None) -> tu
     derived = result.provenance.get("derived", [])
     source.stored = _store(result, derived, source) if result is run else result.folder
     for name in filter(is_given, derived):
-        if (table := source.stored_table(name)) is not None:
+        if (table := source.stored_table(name, text_columns(result.tables[name]))) is not None:
             source.derived[name] = table
     study = Study(source, named_problem(result.problem, "The run's problem"))
 

@@ -17,10 +17,18 @@ from stochec.results.report.page import render, write_page
 from stochec.results.report.parts import Document, Page, Tables
 from stochec.results.store import DOCUMENT, as_json, read_document, read_tables
 
-# The module that has each kind's `page`.
-_KINDS = ("run", "comparison", "sweep", "batch", "evaluation", "validation", "diagnostics", "bill")
-_PAGES = {kind: f"stochec.workflows.pages.{kind}" for kind in _KINDS}
-_PAGES["backtest"] = "stochec.trading.pages.backtest"
+# Each has a module in pages/.
+_KINDS = (
+    "run",
+    "comparison",
+    "sweep",
+    "batch",
+    "backtest",
+    "evaluation",
+    "validation",
+    "diagnostics",
+    "bill",
+)
 
 
 def report(folder: str | Path, *, svg: bool = False, latex: bool = False) -> list[Path]:
@@ -73,10 +81,12 @@ def _write_for_print(folder: Path, document: Document, tables: Tables, svg: bool
 
 def _page(folder: Path, document: Document, tables: Tables) -> Page:
     kind = document["kind"]
-    if kind not in _PAGES:
+    if kind not in _KINDS:
         raise InputError(f"{folder / DOCUMENT}: this stochec has no report for a {kind!r}")
     # Through JSON, so that a report is the same whether written by a solve or later.
-    return import_module(_PAGES[kind]).page(folder, json.loads(as_json(document)), tables)
+    return import_module(f"stochec.workflows.pages.{kind}").page(
+        folder, json.loads(as_json(document)), tables
+    )
 
 
 @contextmanager

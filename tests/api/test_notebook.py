@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import stochec
-from stochec.inputs.given import read_exactly
+from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import EXACT_FLOATS, write_table
 from stochec.solvers.run import Run
 from stochec.workflows.reopen import reopen
@@ -91,11 +91,14 @@ def test_a_path_starts_from_the_working_directory(study, tmp_path, monkeypatch):
 
 def test_stored_tables_read_back_to_the_last_digit(tmp_path):
     numbers = np.random.default_rng(0).normal(size=200) / 3
-    table = pd.DataFrame({"name": ["007", "1"] * 100, "period": range(200), "price": numbers})
+    table = pd.DataFrame({"scenario": ["2", "1"] * 100, "period": range(200), "price": numbers})
     table.loc[3, "price"] = np.nan
     write_table(table, tmp_path / "table.csv")
     pd.testing.assert_frame_equal(
-        read_exactly(tmp_path / "table.csv"), table, check_exact=True, check_dtype=False
+        StudyFile(tmp_path, {}, stored=tmp_path).stored_table("table"),
+        table,
+        check_exact=True,
+        check_dtype=False,
     )
 
 

@@ -220,3 +220,18 @@ def test_any_bytes_give_a_table_or_a_message(save, content):
         return
     for column in table.columns:
         assert len(table.numbers(column, Problems("test"))) == len(table.times(column, Problems("test")))
+
+
+def test_a_row_of_units_may_repeat_the_usual_ones_and_is_else_named(tmp_path):
+    path = tmp_path / "units.csv"
+    path.write_text("period;central_mwh;day_ahead;pv_cf\n;[MWh];€/MWh;-\n1;2,5;80;0,5\n")
+    assert read_table(path).numbers("central_mwh", Problems("")).tolist() == [2.5]
+    for row, cause in (
+        (";kWh;;", r"central_mwh in \[kWh\]"),
+        (";;ct/kWh;", "day_ahead in"),
+        (";;;%", "pv_cf in"),
+    ):
+        path.write_text(f"period;central_mwh;day_ahead;pv_cf\n{row}\n1;2,5;80;0,5\n")
+        with pytest.raises(InputError, match=f"a row of units under its header, which gives {cause}"):
+            read_table(path)
+    assert read_table(path, converts_units=True).spelling["pv_cf"] == "pv_cf [%]"

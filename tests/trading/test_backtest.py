@@ -7,8 +7,8 @@ import stochec
 from stochec.cli.application import run as command
 from stochec.errors import InputError
 from stochec.problems.bidding.desk.trader import Trader
+from stochec.results.gains import Gain
 from stochec.trading.backtest import run as backtest_run
-from stochec.trading.backtest.summary import Gain
 
 DAY = "2025-03-28"
 

@@ -21,7 +21,6 @@ from stochec.inputs.numbers import POINT, parse_number
 from stochec.inputs.tables import Table, normalise
 
 MAX_SERIES = 20_000
-_MOST_HEADER_ROWS = 3
 _SAMPLE_ROWS = 20
 
 _AREA = re.compile(r"(price|bidding|market|delivery)?(area|zone)|country|region|mapcode|gebiet|zona|pais")
@@ -46,11 +45,7 @@ def read_times(download: Download, table: Table | None = None) -> TimeColumns:
         raise NoSeriesError(str(error)) from error
     if not len(table):
         raise NoSeriesError(f"{download.name} has no rows under its header")
-    # Rows without a digit, under the header, are the rest of it: units, or a second language.
-    first_rows = zip(*(table.text(column, _MOST_HEADER_ROWS + 1) for column in table.columns), strict=True)
-    has_value = [any(re.match(r"\W*\d|.*\d[-/.:]\d", cell) for cell in row) for row in first_rows]
-    if any(has_value) and not has_value[0]:
-        table.extend_header(has_value.index(True))
+    table.extend_header()
     times = find_time_columns(table, [column for column in table.columns if not is_market_column(column)])
     if times is None:
         raise NoSeriesError(

@@ -144,7 +144,7 @@ def tree_from_history(source: StudyFile, forecaster: Forecaster, calendar: Calen
     )
 
     if (stored := source.stored_table(STORED_TREE)) is not None:
-        source.derived[STORED_TREE] = stored.astype({"scenario": str})
+        source.derived[STORED_TREE] = stored
         return ScenarioTable.from_frame(stored, source="the generated tree")
     history = _history(path, named)
     if source.stored is not None:

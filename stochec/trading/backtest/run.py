@@ -17,12 +17,13 @@ from stochec.files import sha256
 from stochec.inputs.study_file import StudySource
 from stochec.problems.desk import BacktestDesk, HistorySource
 from stochec.results.folder import default_name, default_parent
+from stochec.results.gains import reference_of
 from stochec.solvers.options import DEFAULT_GAP, SolveOptions
 from stochec.trading import BACKTEST_GAP, BIDS
 from stochec.trading.backtest.policies import REPLANS, trade
 from stochec.trading.backtest.setup import chosen_days, chosen_policies
 from stochec.trading.backtest.store import SUBFOLDER, DayRecord, began_quick, history_digest
-from stochec.trading.backtest.summary import TABLES, DailyNotes, reference_of, tabulate
+from stochec.trading.backtest.summary import TABLES, DailyNotes, tabulate
 from stochec.trading.batch import DAY_PATTERN
 from stochec.trading.traded_run import desk_module
 from stochec.workflows.records import Records

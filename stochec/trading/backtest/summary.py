@@ -6,45 +6,19 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stochec.problems.desk import Storage
+from stochec.results.gains import Gain, money_columns, reference_of
 from stochec.trading.backtest.policies import OUT_OF_TIME
 from stochec.trading.backtest.store import DayRecord
-from stochec.trading.stored_energy import money_columns, stored_energy_eur, with_stored_energy
+from stochec.trading.stored_energy import stored_energy_eur, with_stored_energy
 
 TABLES = ("summary", "days", "periods", "promises", "skipped")
-CONFIDENCE = 0.95
 YEAR_DAYS = 365
-
-
-class Gain(NamedTuple):
-    """A mean daily difference. With one day, all but the mean are NaN."""
-
-    gain_eur: float
-    standard_error_eur: float
-    low_eur: float
-    high_eur: float
-
-    @classmethod
-    def of(cls, differences_eur: Sequence[float] | np.ndarray) -> Gain:
-        """Student's interval, which takes the days' differences to be independent."""
-        from scipy.special import stdtrit
-
-        days, mean = len(differences_eur), float(np.mean(differences_eur))
-        if days < 2:
-            return cls(mean, math.nan, math.nan, math.nan)
-        error = float(np.std(differences_eur, ddof=1)) / math.sqrt(days)
-        margin = float(stdtrit(days - 1, (1 + CONFIDENCE) / 2)) * error
-        return cls(mean, error, mean - margin, mean + margin)
-
-
-def reference_of(policies: Sequence[str]) -> str:
-    """The policy that the others are measured against."""
-    return "forecast" if "forecast" in policies else policies[0]
 
 
 def tabulate(
@@ -137,22 +111,3 @@ class DailyNotes:
             when = f" (on {len(by_day)} of {self._traded} days, last on {last})"
             notes.append(by_day[last] + when * (len(by_day) < self._traded or len(set(by_day.values())) > 1))
         return sorted(notes, key=lambda note: not note.startswith("Warning"))
-
-
-def decimals_for(*amounts_eur: float) -> int:
-    """Whole euros, unless the largest amount would then have under three digits."""
-    largest = max((abs(eur) for eur in amounts_eur if math.isfinite(eur)), default=0.0)
-    return min(max(2 - math.floor(math.log10(largest)), 0), 4) if largest > 1e-6 else 0
-
-
-def headline(summary: pd.DataFrame) -> tuple[str, str, Gain] | None:
-    """The policy that a reader asks about first, its reference, and its gain. None with only one policy."""
-    policies = summary["policy"].tolist()
-    reference = reference_of(policies)
-    others = sorted(
-        set(policies) - {reference}, key=lambda name: (name != "stochastic", policies.index(name))
-    )
-    if not others:
-        return None
-    row = summary.set_index("policy").loc[others[0]]
-    return others[0], reference, Gain(*(float(row[name]) for name in Gain._fields))

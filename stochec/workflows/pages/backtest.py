@@ -7,12 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from stochec.results.estimate import CONFIDENCE
+from stochec.results.gains import Gain, decimals_for, headline, money_columns
 from stochec.results.report import traces as draw
 from stochec.results.report.parts import Chart, Document, Fact, Listing, Page, Section, Tables
 from stochec.results.report.traces import BLUE, CLOSEST, GREEN, GREY, INK, NAMES_ON_X, ORANGE, PINK
 from stochec.results.report.wording import amount, count, words
-from stochec.trading.backtest.summary import CONFIDENCE, Gain, decimals_for, headline
-from stochec.trading.stored_energy import money_columns
 
 _COLOURS = {
     "baseline": GREY,

@@ -1,1 +1,0 @@
-"""The report of each kind of folder that trading writes."""
