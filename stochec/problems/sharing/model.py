@@ -5,6 +5,7 @@ The meters and the pool count kWh. Members without an asset are constants, summe
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from stochec.community.nodes import Stages, Subtree
 from stochec.community.part import Part
 from stochec.problems.sharing.situation import Situation
 from stochec.problems.sharing.tariffs import KWH_PER_MWH, hour_of
+from stochec.solvers.decomposition import Plan
 
 MONTH = "month"  # The time of a decision that is taken once in each scenario, as a peak is.
 _PENALTY_EUR_MWH = 1e5
@@ -94,13 +96,16 @@ class SharingModel:
         decisions = (decision for model in self.assets for decision in model.decisions)
         return [one for one in decisions if one.when == "dispatch" and one.role in ("action", "helper")]
 
-    def subtree(self, scenarios: np.ndarray) -> Subtree:
-        return Subtree(self.stages, self.situation.horizon, scenarios)
+    @property
+    def scenarios(self) -> np.ndarray:
+        return np.arange(self.situation.horizon.shape[0])
 
-    def schedule(
-        self, bundles: list[np.ndarray], plans: list[dict[str, np.ndarray]]
-    ) -> dict[str, np.ndarray]:
-        """The assets' columns, from the plans of subproblems with these scenarios, in their order."""
+    def subtree(self, bundle: np.ndarray | None = None) -> Subtree:
+        """Of a bundle of scenarios, or else of all."""
+        return Subtree(self.stages, self.situation.horizon, self.scenarios if bundle is None else bundle)
+
+    def schedule(self, *plans: Plan, bundles: Sequence[np.ndarray | None] = (None,)) -> dict[str, np.ndarray]:
+        """The assets' columns, from the plan for all scenarios, or from one for each bundle in order."""
         decisions = [decision for model in self.assets for decision in model.decisions]
         read = [
             self.subtree(bundle).read(decisions, plan) for bundle, plan in zip(bundles, plans, strict=True)

@@ -26,7 +26,7 @@ _SLACK_KWH = 1e-6
 
 def add_curve(solution: Solution, model: SharingModel, plan: Costs, request: RequestKeys, run: Run) -> None:
     """For a model of one scenario. The audit then covers every offer too."""
-    horizon, scenarios = model.situation.horizon, np.arange(1)
+    horizon = model.situation.horizon
     period, planned_kwh = np.arange(horizon.periods), sum(plan.drawn_kwh, np.zeros(horizon.shape))
     is_requested = (request.first <= period + 1) & (period < request.last)
     tolerance_kwh = np.pad(request.tolerance_kwh, (0, horizon.periods - len(request.tolerance_kwh)), "edge")
@@ -39,10 +39,10 @@ def add_curve(solution: Solution, model: SharingModel, plan: Costs, request: Req
         if not model.assets:
             return Point(price, 0.0, solution.objective)
         income_eur = model.income_eur + price * is_requested * shift_kwh
-        submodel = minimising([*model.parts, limits], model.subtree(scenarios), income_eur, [], in_full=False)
+        submodel = minimising([*model.parts, limits], model.subtree(), income_eur)
         solved = solve_alone("the offer", submodel, exactly)
         assert solved, "the plan itself is an offer"
-        offer = Costs(model.situation, model.schedule([scenarios], [solved.plan]))
+        offer = Costs(model.situation, model.schedule(solved.plan))
         moved_kwh = (sum(offer.drawn_kwh) - planned_kwh)[0]
         audit = offer.audit() | {
             "tolerance": (abs(moved_kwh) - tolerance_kwh).max(where=~is_requested, initial=0)

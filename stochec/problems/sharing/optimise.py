@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -31,14 +32,21 @@ def screen(model: SharingModel) -> None:
 
 
 def cost_submodel(
-    model: SharingModel, scenarios: np.ndarray, coupled: list[Decision], in_full: bool = False
+    model: SharingModel,
+    bundle: np.ndarray | None = None,
+    coupled: Sequence[Decision] = (),
+    in_full: bool = False,
 ) -> Submodel:
-    """The Pyomo model that minimises the expected cost of these scenarios."""
-    return minimising(model.parts, model.subtree(scenarios), model.income_eur, coupled, in_full)
+    """The Pyomo model that minimises the expected cost of a bundle of scenarios, or else of all."""
+    return minimising(model.parts, model.subtree(bundle), model.income_eur, coupled, in_full)
 
 
 def minimising(
-    parts: list[Part], subtree: Subtree, income_eur: Linear, coupled: list[Decision], in_full: bool
+    parts: list[Part],
+    subtree: Subtree,
+    income_eur: Linear,
+    coupled: Sequence[Decision] = (),
+    in_full: bool = False,
 ) -> Submodel:
     from pyomo.core import Objective
 
@@ -74,7 +82,7 @@ def optimise(model: SharingModel, run: Run) -> Optimum | None:
     """Call it on every rank of the run. Only the root gets the schedule."""
     if not model.situation.horizon.elastic:
         screen(model)
-    options, scenarios = run.options, np.arange(model.situation.horizon.shape[0])
+    options, scenarios = run.options, model.scenarios
     if options.method == "baseline":
         return Optimum(baseline_schedule(model))
     if not model.assets:
@@ -92,4 +100,6 @@ def optimise(model: SharingModel, run: Run) -> Optimum | None:
         outcome = solve_extensive(decompose(model, bundles), run)
     if not run.world.is_root:
         return None
-    return Optimum(model.schedule(bundles, outcome.plans), outcome.objective, outcome.bound, outcome.notes)
+    return Optimum(
+        model.schedule(*outcome.plans, bundles=bundles), outcome.objective, outcome.bound, outcome.notes
+    )

@@ -97,6 +97,7 @@ class HighsEngine:
         self._have_costs_changed = False
         self._by_column: csr_array | None = None
         self._solution = highspy.HighsSolution()
+        self._kept_basis: highspy.HighsBasis | None = None
 
     @property
     def units(self) -> Units:
@@ -132,6 +133,9 @@ class HighsEngine:
         units = self.units
         if self._instance is None:
             self._instance, self._options = _loaded(units.scaled(matrix), is_milp=False), {}
+            if self._kept_basis:
+                self._instance.setBasis(self._kept_basis)
+            self._kept_basis = None
         else:
             first_row, first_column = self._shape
             self._shape = matrix.rows.shape
@@ -227,13 +231,19 @@ class HighsEngine:
 
     @property
     def pivots(self) -> int:
-        return max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
+        status, count = self._highs.getInfoValue("simplex_iteration_count")
+        return max(count, 0) if status == highspy.HighsStatus.kOk else 0  # Any change voids the count.
 
     def snapshot(self) -> highspy.HighsBasis:
         return self._highs.getBasis()
 
     def start_from(self, snapshot: highspy.HighsBasis) -> None:
         self._highs.setBasis(snapshot)
+
+    def unload(self) -> None:
+        if self._instance is not None:
+            self._kept_basis, self._instance = self.snapshot(), None
+            self._solution = highspy.HighsSolution()
 
     def basis(self) -> np.ndarray:
         basis = self._highs.getBasis()

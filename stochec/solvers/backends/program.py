@@ -132,6 +132,10 @@ class Program:
     def start_from(self, snapshot: object) -> None:
         self._highs.start_from(snapshot)
 
+    def unload(self) -> None:
+        """Free the solver's memory. The next solve loads the matrix again, and starts from the last basis."""
+        self._highs.unload()
+
     def basis(self) -> np.ndarray:
         """The last relaxation's basis, as codes for `restore_basis`, which ignores one of another size."""
         return self._highs.basis()

@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, TypeVar
@@ -30,6 +30,8 @@ from stochec.solvers.run import Run
 T = TypeVar("T")
 
 _MOST_TERMS = 100
+# HiGHS needs about 450 bytes for each. A rank's further programs are loaded anew for every pass.
+_MOST_LOADED_ENTRIES = 1_000_000
 
 
 class Outline(NamedTuple):
@@ -96,6 +98,15 @@ class Recourse:
         names = [subproblem.name for subproblem in self._problem.subproblems]
         return [Shape(parts, self._run, names) for parts in alike.values()]
 
+    def _in_turn(self) -> Iterator[Shape]:
+        """The shapes, to be solved one after the other. Only the first of them stay loaded."""
+        entries = 0
+        for shape in self._shapes:
+            yield shape
+            if entries > _MOST_LOADED_ENTRIES:
+                shape.program.unload()
+            entries += shape.program.matrix.rows.nnz
+
     @cached_property
     def _sample(self) -> Recourse:
         """One subproblem of each term, drawn by probability, with the weight of them all."""
@@ -148,7 +159,7 @@ class Recourse:
         terms = self.terms
         costs, intercepts = np.zeros(2 * terms), np.zeros(2 * terms)
         entries = [(np.empty(0), np.empty(0, dtype=int), np.empty(0, dtype=int))]
-        for shape in self._shapes:
+        for shape in self._in_turn():
             groups, term = self._groups[shape.members], self._term[shape.members]
             if (found := shape.tangents(point[groups])) is None:
                 return None
@@ -174,6 +185,20 @@ class Recourse:
             for member in range(len(shape.members))
         )
         return costs[:terms], intercepts[:terms], slopes[:terms], exclusions, is_whole
+
+    def costs_at(self, points: Sequence[np.ndarray]) -> np.ndarray | None:
+        """What passes at these points would cost, with each program loaded only once."""
+        answers = self._from_all(self._own_costs_at(points))
+        return np.sum(answers, axis=0) if answers else None
+
+    def _own_costs_at(self, points: Sequence[np.ndarray]) -> np.ndarray | None:
+        costs = np.zeros(len(points))
+        for shape in self._in_turn():
+            for number, point in enumerate(points):
+                if (found := shape.tangents(point[self._groups[shape.members]])) is None:
+                    return None
+                costs[number] += self._probabilities[shape.members] @ found.costs
+        return costs
 
     def solve_integer(self, tolerance: float, part: int, parts: int) -> Lift | None:
         """Solve one of `parts` of the MILPs, at the point of the last pass."""

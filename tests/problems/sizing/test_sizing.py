@@ -128,6 +128,18 @@ def test_whole_units_a_fixed_cost_a_budget_and_risk_match_the_grid(tmp_path, met
     assert sum(result.terms.values()) == pytest.approx(result.objective)
 
 
+def test_a_rough_start_and_unloaded_months_change_no_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("stochec.solvers.benders.recourse._MOST_LOADED_ENTRIES", 0)
+    site, risk = Site(tmp_path, 8, years=4), {"alpha": 0.5, "beta": 0.5}
+    quarters = pd.date_range(TIMES[0], periods=4 * 48, freq="15min", name="time")
+    kwh = site.load_kwh.repeat(4, axis=1) * np.tile([0.1, 0.2, 0.3, 0.4], 48)
+    pd.DataFrame({"import_home": kwh[0], "import_shop": kwh[1]}, quarters).to_csv(tmp_path / "meters.csv")
+    whole, cut = (site.solve(method, risk=risk) for method in ("ef", "benders"))
+    assert (cut.status, cut.algorithm[0]) == ("optimal", "rough start")
+    assert cut.objective == pytest.approx(whole.objective, rel=2e-5)
+    assert len(cut.tables["schedule"]) == 4 * len(quarters)
+
+
 def test_the_boards_figures(tmp_path):
     site = Site(tmp_path, 3, years=2)
     site.keys["pv"]["capacity_kw"] = {

@@ -16,6 +16,8 @@ from stochec.inputs.wording import list_briefly
 from stochec.problems.contract import Solution
 from stochec.problems.risk import mean_cvar_weights, tail_weights
 from stochec.problems.sharing.baseline import baseline_schedule
+from stochec.problems.sharing.costs import Costs
+from stochec.problems.sharing.plan import schedule_table
 from stochec.problems.sharing.sizing import finance
 from stochec.problems.sharing.sizing.law import law_sizes
 from stochec.problems.sharing.sizing.operation import Operation, operate
@@ -198,15 +200,16 @@ def _tables(built: Operation, unbuilt: Operation, worth_eur: np.ndarray) -> dict
         "bill_after_eur": after_eur,
         "own_sizes_eur": np.bincount(owners, study.span_years * yearly_eur, len(before_eur)),
     }
-    months = [
-        month.schedule.assign(
-            scenario=year + 1,
-            probability=study.probability[year],
-            period=month.schedule["period"] + study.months[number].start,
-        )
-        for (year, number), month in zip(study.cells, built.months, strict=True)
-    ]
     tables = {"sizes": sizes, "years": years, "bills": bills}
     return {name: pd.DataFrame(columns) for name, columns in tables.items()} | {
-        "schedule": pd.concat(months, ignore_index=True)
+        "schedule": _schedule_table(built)
     }
+
+
+def _schedule_table(built: Operation) -> pd.DataFrame:
+    study, tables = built.study, []
+    for (year, number), month in zip(study.cells, built.months, strict=True):
+        table = schedule_table(Costs(study.situation(year, number, built.sizes), month.schedule))
+        period = table["period"] + study.months[number].start
+        tables.append(table.assign(scenario=year + 1, probability=study.probability[year], period=period))
+    return pd.concat(tables, ignore_index=True)

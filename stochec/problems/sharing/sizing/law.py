@@ -17,7 +17,7 @@ def law_sizes(study: SizingStudy) -> np.ndarray:
 
     Both use the likeliest year. Any other free size is 0.
     """
-    site, history = study.site, study.years[int(study.probability.argmax())]
+    site, history = study.site, study.likeliest_year
     times, period_h = site.meters.times, site.meters.period_h
     import_kwh, export_kwh = (np.fmax(kwh, 0.0) for kwh in site.billed_kwh)
     surplus_mwh = (export_kwh - import_kwh) / KWH_PER_MWH

@@ -24,9 +24,8 @@ from stochec.problems.sharing.sizing.study import SizingStudy
 from stochec.solvers.coupling import Coupling
 from stochec.solvers.decomposition import Decomposition, Plan, Submodel, Subproblem
 
-_ONLY_SCENARIO = np.arange(1)
-# How far the best sizes may lie from those for hourly means, and from the storage law's.
-_NEAR, _FAR = 0.02, 0.5
+# By what share the best sizes may differ from those of each kind of start.
+_FROM_HOURLY_MEANS, _FROM_ONE_YEAR, _FROM_THE_LAW = 0.02, 0.1, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,13 @@ class SizingModel:
         if study.is_risk_averse:
             levels[:, -len(months) :] = np.array(study.cells)[:, :1]
         coupling = Coupling(levels, np.zeros(len(levels.T), dtype=bool))
-        sizes, reach = (self.start.sizes, _NEAR) if self.start else (law_sizes(study), _FAR)
+        if self.start is None:
+            sizes, reach = law_sizes(study), _FROM_THE_LAW
+        else:
+            sizes, reach = (
+                self.start.sizes,
+                _FROM_HOURLY_MEANS if self._starts_in_all_years else _FROM_ONE_YEAR,
+            )
         return Decomposition(
             subproblems, coupling, "min", safe_points=lambda: [self.point(sizes)], safe_reach=reach
         )
@@ -109,8 +114,7 @@ class SizingModel:
                 "cvar"
             ]
         income_eur += investment.earnings["sizes"]
-        subtree = model.subtree(_ONLY_SCENARIO)
-        return minimising([*model.parts, *parts], subtree, income_eur, coupled, in_full)
+        return minimising([*model.parts, *parts], model.subtree(), income_eur, coupled, in_full)
 
     def _declare_risk(self, model: SharingModel, month: int) -> Part:
         horizon, months = model.situation.horizon, len(self.study.months)
@@ -130,10 +134,14 @@ class SizingModel:
         risk.earn("cvar", -(at_risk + months / (1 - self.study.keys.risk.alpha) * excess) * horizon.is_last)
         return risk
 
+    @property
+    def _starts_in_all_years(self) -> bool:
+        return self.start is not None and len(self.start.study.years) == len(self.study.years)
+
     @cached_property
     def _likely_eur(self) -> np.ndarray:
         """By [year, month]: as at the start, or else with nothing built and nothing moved."""
-        if self.start:
+        if self.start and self._starts_in_all_years:
             costs_eur = [sum(month.terms_eur.values()) for month in self.start.months]
         else:
             costs_eur = [idle_cost_eur(self.study, *cell) for cell in self.study.cells]

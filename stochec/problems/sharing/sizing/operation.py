@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from stochec.errors import InfeasibleError
 from stochec.problems.risk import mean_cvar_weights
@@ -15,13 +14,11 @@ from stochec.problems.sharing.accounts import account
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import cost_submodel, screen
-from stochec.problems.sharing.plan import schedule_table
 from stochec.problems.sharing.situation import Schedule
 from stochec.problems.sharing.sizing.finance import yearly_costs_eur
 from stochec.problems.sharing.sizing.study import SizingStudy
+from stochec.solvers.parallel.world import World
 from stochec.solvers.run import Run
-
-_ONLY_SCENARIO = np.arange(1)
 
 
 class Month(NamedTuple):
@@ -29,7 +26,7 @@ class Month(NamedTuple):
     keyed_eur: float  # Their sum under the study's own sharing key.
     bills_eur: np.ndarray  # By member.
     audit: dict[str, float]
-    schedule: pd.DataFrame
+    schedule: Schedule  # Empty on all ranks but the root.
     unproven_eur: float = 0.0  # How much less the month might cost with the same sizes.
 
     @classmethod
@@ -39,7 +36,7 @@ class Month(NamedTuple):
         bills = account(situation.keys, situation.rates, import_kwh, export_kwh, situation.horizon.period_h)
         terms_eur = {name: costs.expected(eur) for name, eur in costs.terms_eur.items()}
         keyed_eur = sum(map(costs.expected, costs.keyed_terms_eur.values()))
-        return cls(terms_eur, keyed_eur, bills["bill_eur"], costs.audit(), schedule_table(costs))
+        return cls(terms_eur, keyed_eur, bills["bill_eur"], costs.audit(), costs.schedule)
 
 
 @dataclass(frozen=True)
@@ -47,6 +44,14 @@ class Operation:
     study: SizingStudy
     sizes: np.ndarray
     months: list[Month]  # In the order of `study.cells`.
+
+    @classmethod
+    def of(cls, study: SizingStudy, sizes: np.ndarray, own: Mapping[int, Month], world: World) -> Operation:
+        """From each rank's own months, by their places in `study.cells`."""
+        months = world.merge({place: month._replace(schedule={}) for place, month in own.items()})
+        for whole in world.gather(own):
+            months.update(whole)
+        return cls(study, sizes, list(months.values()))
 
     def by_year(self, figure: Callable[[Month], float | np.ndarray]) -> np.ndarray:
         figures = np.array([figure(month) for month in self.months])
@@ -88,7 +93,8 @@ def operate(
             return Month.of(Costs(model.situation, (rule or _idle)(model)))
         return _at_least_cost(model, run)
 
-    return Operation(study, sizes, run.world.map(month, study.cells))
+    own = {place: month(study.cells[place]) for place in run.world.share([1.0] * len(study.cells))}
+    return Operation.of(study, sizes, own, run.world)
 
 
 def idle_cost_eur(study: SizingStudy, year: int, month: int) -> float:
@@ -107,8 +113,8 @@ def _at_least_cost(model: SharingModel, run: Run) -> Month:
     name = f"{model.situation.times[0]:%Y-%m} with given sizes"
     # A plan that was found within the time limit still needs its figures.
     unhurried = Run(replace(run.options, time_limit=None))
-    solved = solve_alone(name, cost_submodel(model, _ONLY_SCENARIO, []), unhurried)
+    solved = solve_alone(name, cost_submodel(model), unhurried)
     if solved is None:
         raise InfeasibleError(f"The assets have no plan in {name}")
-    month = Month.of(Costs(model.situation, model.schedule([_ONLY_SCENARIO], [solved.plan])))
+    month = Month.of(Costs(model.situation, model.schedule(solved.plan)))
     return month._replace(unproven_eur=max(sum(month.terms_eur.values()) - solved.bound, 0.0))

@@ -26,6 +26,7 @@ from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.run import Run
 
 _ROUGH_GAP = 2e-4
+_MANY_YEARS = 4
 _STEP = 1e-3  # One kW or kWh.
 
 
@@ -49,29 +50,34 @@ def find_sizes(study: SizingStudy, run: Run, with_worth: bool = True) -> Found:
             worth_eur = _worth_eur(model, problem, recourse(), sizes, run)
     recourse.cache_clear()
 
-    def account_for(own: tuple[int, Plan]) -> Month:
-        cell, plan = study.cells[own[0]], own[1]
-        schedule = SharingModel(study.situation(*cell)).schedule([np.arange(1)], [plan])
-        return Month.of(Costs(study.situation(*cell, sizes), schedule))
+    def account_for(place: int, plan: Plan) -> Month:
+        schedule = SharingModel(study.situation(*study.cells[place])).schedule(plan)
+        return Month.of(Costs(study.situation(*study.cells[place], sizes), schedule))
 
     plans = list(enumerate(outcome.plans))
     parcels = {rank: plans[rank :: world.size] for rank in range(world.size)} if world.is_root else {}
-    months = world.merge({own[0]: account_for(own) for parcel in world.deliver(parcels) for own in parcel})
-    return Found(Operation(study, sizes, list(months.values())), outcome, worth_eur)
+    own = {place: account_for(place, plan) for parcel in world.deliver(parcels) for place, plan in parcel}
+    return Found(Operation.of(study, sizes, own, world), outcome, worth_eur)
 
 
 def _rough_start(study: SizingStudy, run: Run) -> Operation | None:
-    """Benders' long first steps cost most of its time, so it takes them on hourly means."""
-    options, hourly = run.options, study.by_the_hour()
-    is_wanted = options.method in ("benders", "auto") and options.solver == "highs" and not options.pure
-    if not (hourly and is_wanted):
+    """Benders' long first steps cost most of its time, so it takes them on hourly means, and in one year."""
+    options = run.options
+    if options.method not in ("benders", "auto") or options.solver != "highs" or options.pure:
         return None
-    run.work.did("hourly start")
+    if run.world.on_root(lambda: bool(run.checkpoints.load())):
+        return None
+    simpler = study.by_the_hour()
+    if simpler is None and len(study.years) >= _MANY_YEARS:
+        simpler = study.in_year(study.likeliest_year)
+    if simpler is None:
+        return None
+    run.work.did("rough start")
     rough = replace(
         options, method="benders", gap=max(options.gap, _ROUGH_GAP), finish=False, max_iterations=None
     )
     try:
-        return find_sizes(hourly, Run(rough, run.world, started=run.started), with_worth=False).operation
+        return find_sizes(simpler, Run(rough, run.world, started=run.started), with_worth=False).operation
     except InfeasibleError:  # An asset's rules may need the shorter periods.
         return None
 
@@ -96,19 +102,11 @@ def _worth_eur(
 
     Duals would be quicker, but at a kink, as where nothing is built, they say what no unit is worth.
     """
-
-    def mean_cost_eur(values: np.ndarray) -> float:
-        point, multiple = model.neutral_point(values)
-        by_group = np.zeros(problem.coupling.groups.max() + 1)
-        by_group[problem.coupling.groups] = point
-        found = recourse.relax(by_group)
-        return run.world.broadcast(found.cost / multiple if found else np.nan)
-
-    cost_eur, worth_eur = mean_cost_eur(sizes), np.full(len(sizes), np.nan)
-    for place, (size, value) in enumerate(zip(model.study.sizes, sizes, strict=True)):
-        step = _STEP if value + _STEP <= size.terms.max else -min(_STEP, value)
-        if step:
-            worth_eur[place] = (
-                cost_eur - mean_cost_eur(sizes + step * (np.arange(len(sizes)) == place))
-            ) / step
-    return worth_eur
+    most = np.array([size.terms.max for size in model.study.sizes])
+    steps = np.where(sizes + _STEP <= most, _STEP, -np.minimum(_STEP, sizes))
+    points = np.zeros((1 + len(sizes), problem.coupling.groups.max() + 1))
+    for point, values in zip(points, [sizes, *(sizes + np.diag(steps))], strict=True):
+        point[problem.coupling.groups], multiple = model.neutral_point(values)
+    if (costs_eur := run.world.broadcast(recourse.costs_at(list(points)))) is None:
+        raise Stopped
+    return (costs_eur[0] - costs_eur[1:]) / multiple / np.where(steps == 0, np.nan, steps)

@@ -71,7 +71,7 @@ class SizingStudy:
         meters = self.site.meters
         return float((meters.period_h / (24 * (365 + meters.times.is_leap_year))).sum())
 
-    @property
+    @cached_property
     def cells(self) -> list[tuple[int, int]]:
         """Each pair of a year and a month, which is a subproblem."""
         return [(year, month) for year in range(len(self.years)) for month in range(len(self.months))]
@@ -95,8 +95,12 @@ class SizingStudy:
             for asset in self.keys.assets
         ]
 
-    def in_years(self, years: list[History], probability: np.ndarray) -> SizingStudy:
-        return replace(self, years=years, probability=probability)
+    def in_year(self, year: History) -> SizingStudy:
+        return replace(self, years=[year], probability=np.ones(1))
+
+    @property
+    def likeliest_year(self) -> History:
+        return self.years[int(self.probability.argmax())]
 
     def by_the_hour(self) -> SizingStudy | None:
         """The same study on hourly means, which is far quicker. None if it is hourly, or not whole hours."""

@@ -39,7 +39,7 @@ def try_plan(solved: SizingStudy, tables: Tables, other: SizingStudy, run: Run) 
 def foresight(study: SizingStudy, run: Run) -> Foresight:
     def best_for(year: History) -> Found:
         alone = Run(replace(run.options, method="auto"), run.world, started=run.started)
-        return find_sizes(study.in_years([year], np.ones(1)), alone, with_worth=False)
+        return find_sizes(study.in_year(year), alone, with_worth=False)
 
     known = [best_for(year) for year in study.years]
     lowest_eur = [-np.inf if one.outcome.bound is None else one.outcome.bound for one in known]
