@@ -49,7 +49,12 @@ class Standing:
         if math.isinf(self.record.bound):
             return 1e15
         wide = min(_WIDE_GAP_SHARE * self.gap, _WIDEST_GAP * abs(self.record.bound))
-        return _MILP_SHARE * max(self.allowance, wide)
+        return max(self.least_tolerance, _MILP_SHARE * wide)
+
+    @property
+    def least_tolerance(self) -> float:
+        """What a MILP may leave open if its bound is to prove the gap."""
+        return _MILP_SHARE * self.allowance
 
     def report(self, phase: str, residual: float = math.nan, must_save: bool = False) -> None:
         record, run = self.record, self.run

@@ -47,14 +47,14 @@ class Bounds:
             self._standing.report("cutting planes")
         return points
 
-    def from_milps(self, weights: np.ndarray, nodes: int | None) -> float:
+    def from_milps(self, weights: np.ndarray, nodes: int | None, tolerance: float | None = None) -> float:
         """Solve the MILPs at these weights, those first that hold most of the gap open, for their bound."""
         subproblems, standing = self._subproblems, self._standing
         parts = np.full(len(weights), -math.inf)
         if subproblems.problem.tight_relaxation and not standing.run.options.pure:
             parts = self.from_relaxations(weights, tighten=True)
         shares = self.shares_of_gap(weights, parts)
-        tolerances = standing.tolerance * shares / self._probabilities
+        tolerances = (tolerance or standing.tolerance) * shares / self._probabilities
         waiting, wave = sorted(subproblems.local, key=lambda index: -shares[index]), 1
         left = max(np.bincount(subproblems.owners).tolist())
         while left > 0:

@@ -13,6 +13,8 @@ from stochec.solvers.hedging.parts import Search
 from stochec.solvers.hedging.subsolver import Subsolver
 
 _ITERATIONS_PER_BOUND = 8
+# MILPs that share few variables, and not only integers, often agree at once. So their first bound is close.
+_FEW_COORDINATES, _FIRST_NODES = 10, 1000
 # rho doubles after a bound that gains this share of what the mixes promised.
 _GOOD_SHARE = 0.5
 # What is left of rho after a bound that gains nothing, and after one that loses much.
@@ -38,7 +40,11 @@ class FrankWolfe:
         promised = float(
             hedgers.probabilities @ hedgers.each(lambda one: one.mixes.least(weights[one.index]))
         )
-        bound = search.bounds.from_milps(weights, search.node_limit)
+        is_loosely_tied = hedgers.integer.shape[1] <= _FEW_COORDINATES and not hedgers.integer.all()
+        if self._best_weights is None and is_loosely_tied:
+            bound = search.bounds.from_milps(weights, _FIRST_NODES, search.standing.least_tolerance)
+        else:
+            bound = search.bounds.from_milps(weights, search.node_limit)
         if self._best_weights is None or math.isinf(self._best_bound):
             self._best_bound, self._best_weights = bound, weights
             return
