@@ -23,6 +23,7 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/.installed  ## Rewrites docs/benchmarks.md. Run it on an idle machine.
+	$(BIN)/python -m compileall -q stochec
 	$(BIN)/python -m benchmarks $(NAMES)
 
 reference: $(VENV)/.installed  ## Rewrites the study and Python references from the code.
@@ -33,4 +34,5 @@ reference: $(VENV)/.installed  ## Rewrites the study and Python references from 
 %/.installed: pyproject.toml
 	$(PYTHON) -m venv $*
 	$*/bin/pip install --quiet --disable-pip-version-check --editable '.[test,lint]' $(PINS)
+	$*/bin/python -m compileall -q stochec
 	touch $@

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from stochec.api.arguments import naming_arguments_in_memory
+from stochec.api.arguments import naming_arguments, naming_arguments_in_memory
 from stochec.api.jobs import make_job, on_ranks, options_from
 from stochec.errors import InputError, RunInterrupted
 from stochec.inputs.study_file import StudySource
@@ -184,6 +184,7 @@ def sweep(
     return on_ranks(ranks, _sweep, study, overrides or {}, options, (out, resume, overwrite), values)
 
 
+@naming_arguments
 def evaluate(
     run: str | Path | Result,
     scenarios: str | Path | pd.DataFrame | Mapping[str, Any] | None = None,
@@ -210,15 +211,18 @@ def evaluate(
     `notes`. Its `table` has a row for the run on its own scenarios, one for the new ones and, for bidding,
     one for the baseline there. Its `tables` are by scenario.
     """
-    options, table = options_from(locals()), None if scenarios is None else as_frame(scenarios, "scenarios")
+    options, table = options_from(locals()), as_frame(scenarios, "scenarios")
     return on_ranks(ranks, _evaluate, run, table, overrides or {}, options, (out, resume, overwrite))
 
 
+@naming_arguments
 def validate(
     run: str | Path | Result,
     replications: int = 30,
     size: int = 100,
     *,
+    scenarios: str | Path | pd.DataFrame | Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
     method: str | None = None,
     gap: float = DEFAULT_GAP,
     abs_gap: float = 0.0,
@@ -236,13 +240,15 @@ def validate(
     - `run`: A run's `Result`, or its folder.
     - `replications`: How many fresh samples to draw. Those that `out` holds already are kept.
     - `size`: The scenarios in each.
+    - `scenarios`, `overrides`: As in `evaluate`. An arbitrage or sizing study needs them, to draw from.
 
     Returns the 95% interval of the plan's true value as `value_low` and `value_high`, the one-sided 95% limit
     on its distance from the true optimum as `gap_high`, `optimum_low` and `optimum_high`, a `table` with a
     row per replication, and `notes`.
     """
-    options = options_from(locals())
-    return on_ranks(ranks, _validate, run, replications, size, options, (out, resume, overwrite))
+    options, table = options_from(locals()), as_frame(scenarios, "scenarios")
+    output = (out, resume, overwrite)
+    return on_ranks(ranks, _validate, options, output, run, replications, size, table, overrides or {})
 
 
 def _evaluate(
@@ -252,9 +258,15 @@ def _evaluate(
 
 
 def _validate(
-    run: RunSource, replications: int, size: int, options: SolveOptions, output: Output
+    options: SolveOptions,
+    output: Output,
+    run: RunSource,
+    replications: int,
+    size: int,
+    scenarios: Any,
+    overrides: Mapping[str, Any],
 ) -> Validation:
-    return validate_run(run, replications, size, make_job(options, *output), Shard())
+    return validate_run(run, replications, size, scenarios, overrides, make_job(options, *output), Shard())
 
 
 def _solve(

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stochec.cli.options import Day, Flags, StudyPath, with_flags
+from stochec.cli.options import Day, Flags, Part, StudyPath, with_flags
 
 _LABELS = {
     "wait_and_see": "With perfect information",
@@ -31,9 +31,7 @@ def command(
     methods: Annotated[
         str | None, typer.Option(metavar="LIST", help="The methods to run, such as ef,benders,ph-pure.")
     ] = None,
-    part: Annotated[
-        str | None, typer.Option(help="Only the parallel methods, or the serial ones. Add --resume.")
-    ] = None,
+    part: Part = None,
     day: Day = None,
 ) -> None:
     """Solve a study by every method, and show them side by side."""

@@ -10,6 +10,9 @@ import typer
 from stochec.cli.options import Flags, with_flags
 
 RunPath = Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a solve.")]
+OtherScenarios = Annotated[
+    Path | None, typer.Option(metavar="TABLE", help="A scenario table, in place of the study's own.")
+]
 MovedStudy = Annotated[Path | None, typer.Option(help="The run's study, if it has moved.")]
 
 
@@ -17,9 +20,7 @@ MovedStudy = Annotated[Path | None, typer.Option(help="The run's study, if it ha
 def command(
     run: RunPath,
     flags: Flags,
-    scenarios: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="A scenario table, in place of the study's own.")
-    ] = None,
+    scenarios: OtherScenarios = None,
     study: MovedStudy = None,
 ) -> None:
     """Hold a run's first stage, and optimise the rest on the scenarios that --set or --scenarios give."""

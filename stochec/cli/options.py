@@ -107,6 +107,9 @@ History = Annotated[
     Path | None,
     typer.Option(metavar="CSV", help="Build each day's tree from this, not from the study's scenarios."),
 ]
+Part = Annotated[
+    str | None, typer.Option(help="Only the parallel methods, or the serial ones. Add --resume.")
+]
 ShardText = Annotated[
     str | None, typer.Option("--shard", metavar="I/N", help="Solve only every Nth case, from the Ith.")
 ]

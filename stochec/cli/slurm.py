@@ -16,7 +16,8 @@ from stochec.errors import InputError
 from stochec.solvers.options import SolveOptions
 
 if TYPE_CHECKING:
-    from stochec.workflows.slurm import Array
+    from stochec.workflows.site import Site
+    from stochec.workflows.slurm import Allocation, Array
 
 _BACKTEST_DAYS_A_TASK = 8
 
@@ -63,7 +64,7 @@ def command(
     allocation, opened = Allocation(ranks, nodes, time), Study.open(study)
     cluster = read_site(site, partition=partition, account=account, mpi=mpi)
     arrays = _day_arrays(opened.source.path, first, last, history) if first or last or history else []
-    arrays += [_sweep_array(study, variations)] if variations else []
+    arrays += _sweep_arrays(study, variations, allocation, cluster) if variations else []
     if run and not replications:
         raise InputError("--run names the run that --replications validates: give both")
     if replications:
@@ -100,10 +101,20 @@ def _day_arrays(study: Path, first: str | None, last: str | None, history: Path 
     ]
 
 
-def _sweep_array(study: Path, variations: list[str]) -> Array:
+def _sweep_arrays(study: Path, variations: list[str], allocation: Allocation, site: Site) -> list[Array]:
+    """Threads can't span nodes, so on several the serial cases get an array of their own."""
     from stochec.workflows.slurm import Array
     from stochec.workflows.solve import Job
     from stochec.workflows.sweep import Sweep, sweep_cases
 
-    sweep = Sweep(sweep_cases(*parse_sweep(study, variations), Job(SolveOptions()), {}))
-    return Array("sweep", "sweep", ["--resume"], [study, *variations], len(sweep.units), sweep.is_collective)
+    cases = sweep_cases(*parse_sweep(study, variations), Job(SolveOptions()), {})
+    parallel = len(Sweep(cases, "parallel").units)
+    whole = Array("sweep", "sweep", ["--resume"], [study, *variations], len(cases), parallel > 0)
+    if allocation.nodes == 1 or parallel in (0, len(cases)):
+        return [whole]
+    threads = min(allocation.ranks, site.cores_per_node or math.ceil(allocation.ranks / allocation.nodes))
+    serial = ["--resume", "--part=serial", f"--threads={threads}"]
+    return [
+        whole._replace(options=["--resume", "--part=parallel"], tasks=parallel),
+        Array("sweep-serial", "sweep", serial, whole.arguments, len(cases) - parallel, threads=threads),
+    ]

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stochec.cli.options import Flags, ShardText, StudyPath, parse_value, split_setting, with_flags
+from stochec.cli.options import Flags, Part, ShardText, StudyPath, parse_value, split_setting, with_flags
 from stochec.errors import InputError
 
 
@@ -29,6 +29,7 @@ def command(
     ],
     flags: Flags,
     shard: ShardText = None,
+    part: Part = None,
 ) -> None:
     """Solve studies for each value of some keys or options, and gather one table."""
     studies, values = parse_sweep(study, variations)
@@ -37,7 +38,7 @@ def command(
         from stochec.workflows.series import Shard
         from stochec.workflows.sweep import sweep_study
 
-        table = sweep_study(studies, values, job, flags.overrides, Shard.parse(shard))
+        table = sweep_study(studies, values, job, flags.overrides, Shard.parse(shard, part))
     show_series(table, flags.as_json)
 
 

@@ -6,16 +6,17 @@ from typing import Annotated
 
 import typer
 
-from stochec.cli.evaluate import MovedStudy, RunPath
+from stochec.cli.evaluate import MovedStudy, OtherScenarios, RunPath
 from stochec.cli.options import Flags, ShardText, with_flags
 
 
-@with_flags(without=("settings",))
+@with_flags()
 def command(
     run: RunPath,
     flags: Flags,
     replications: Annotated[int, typer.Option(metavar="M", help="How many fresh samples to draw.")] = 30,
     size: Annotated[int, typer.Option(metavar="N", help="The scenarios in each.")] = 100,
+    scenarios: OtherScenarios = None,
     shard: ShardText = None,
     study: MovedStudy = None,
 ) -> None:
@@ -26,7 +27,9 @@ def command(
         from stochec.workflows.series import Shard
         from stochec.workflows.validate import validate_run
 
-        validation = validate_run(run, replications, size, job, Shard.parse(shard), study)
+        validation = validate_run(
+            run, replications, size, scenarios, flags.overrides, job, Shard.parse(shard), study
+        )
     if flags.as_json:
         show_json(validation.document | {"folder": validation.folder})
         return

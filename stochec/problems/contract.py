@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
     from stochec.inputs.study_file import Section, StudyFile
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 StudyT = TypeVar("StudyT")
 Tables = dict[str, "pd.DataFrame"]
+Weigh = Callable[["np.ndarray"], tuple["np.ndarray", "np.ndarray"]]
 
 # A plan whose audit finds a larger violation, in the unit of the rule that it breaks, is a bug.
 AUDIT_TOLERANCE = 1e-4
@@ -133,6 +135,9 @@ class Problem(Generic[StudyT]):
     # 0, 1, 2... are repeatable, and independent of each other and of the study's own. A study that has
     # nothing to draw from raises InputError. Called on one rank.
     fresh_sample: Callable[[StudyT, StudyFile, int, int], StudyT] | None = None
+    # For a study that only lists its scenarios: `resample(study, weigh)` keeps those whose indices
+    # `weigh(their probabilities)` returns, with the probabilities that it returns beside them.
+    resample: Callable[[StudyT, Weigh], StudyT] | None = None
     # How far one result's tables lie from another's, as columns of a comparison.
     contrast: Callable[[Tables, Tables], dict[str, float]] | None = None
     # Solves a sweep's studies in order, on every rank, sharing work between them. `start_run` gives

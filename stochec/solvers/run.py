@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from stochec.errors import NoSolutionError, RunInterrupted, StochecError
 from stochec.solvers.checkpoint import Checkpoints
+from stochec.solvers.journal import Journal
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.parallel.world import World
 
@@ -54,6 +55,7 @@ class Run:
     options: SolveOptions = field(default_factory=SolveOptions)
     world: World = field(default_factory=World)
     checkpoints: Checkpoints = field(default_factory=Checkpoints)
+    journal: Journal = field(default_factory=Journal)  # Keeps the answers of independent solves.
     start: Path | None = None  # Another run's checkpoint, whose weights and plan hedging starts from.
     folder: Path | None = None  # Where a failed subproblem is saved.
     on_progress: Callable[[Progress], None] | None = None

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from pyomo.core.expr import NumericValue
 
-from stochec.solvers.backends.answer import Request
+from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.branching import IntegerSearch
 from stochec.solvers.backends.milp import Milp
 from stochec.solvers.backends.sparse import csr_array
@@ -33,9 +33,19 @@ class Solved(NamedTuple):
 def solve_alone(name: str, part: Submodel, run: Run, first: NumericValue | None = None) -> Solved | None:
     """The best plan, or None if there is none. An expression `first` is minimised before the objective."""
     milp, layout = Milp.of(part, run, name)
+    priority = None if first is None else layout.linear(first)[0]
+    answer = run.journal.recall(milp.model, lambda: _search(milp, priority, run))
+    if answer.status == "infeasible":
+        return None
+    if answer.values is None:
+        raise run.no_plan_error()
+    return Solved(layout.sign * answer.objective, layout.sign * answer.bound, layout.plan(answer.values))
+
+
+def _search(milp: Milp, priority: np.ndarray | None, run: Run) -> Answer:
     program, start = milp.program, None
-    if first is not None:
-        columns, (priority, _) = np.arange(len(milp.model.cost)), layout.linear(first)
+    if priority is not None:
+        columns = np.arange(len(priority))
         program.set_costs(columns, priority)
         start = IntegerSearch(milp, Request(abs_gap=1e-6)).solve(from_relaxation=True).values
         if start is not None:
@@ -48,12 +58,7 @@ def solve_alone(name: str, part: Submodel, run: Run, first: NumericValue | None 
     tolerance = _GAP_SHARE * run.options.allowance(scale if math.isfinite(scale) else 0.0)
     milp.tighten(relaxed, tolerance, cuts=False)
     request = Request(abs_gap=tolerance, start=None if start is None else milp.with_copies(start))
-    answer = IntegerSearch(milp, request).solve(from_relaxation=True)
-    if answer.status == "infeasible":
-        return None
-    if answer.values is None:
-        raise run.no_plan_error()
-    return Solved(layout.sign * answer.objective, layout.sign * answer.bound, layout.plan(answer.values))
+    return IntegerSearch(milp, request).solve(from_relaxation=True)
 
 
 def solve_each(solve: Callable[[int], T], work: Sequence[float], run: Run) -> list[T]:

@@ -17,7 +17,7 @@ from stochec.results.store import read_result
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 from stochec.workflows import continuing
-from stochec.workflows.contenders import PURE, TEXTBOOK, VARIANTS, contender, line_up
+from stochec.workflows.contenders import PURE, TEXTBOOK, VARIANTS, contender, is_in_part, line_up
 from stochec.workflows.information import information_values
 from stochec.workflows.solve import Job, solve_study
 from stochec.workflows.study import Study
@@ -62,11 +62,7 @@ def compare_methods(
     if information_value and study.problem.value_of_information is None:
         raise InputError(f"--vss needs uncertainty, and a {study.problem.name} study has none")
     entrants = {name: _options(study, job, name) for name in _names(study, job.options, textbook, methods)}
-    if part not in (None, "parallel", "serial"):
-        raise InputError(f"--part must be parallel or serial, not {part!r}")
-    for name, options in list(entrants.items()) if part else ():
-        if (options.method in study.problem.parallel_methods) != (part == "parallel"):
-            del entrants[name]
+    entrants = {name: options for name, options in entrants.items() if is_in_part(study, options, part)}
     endings: dict[str, Result | NoSolutionError] = {}
     with job.claim(study, "compare", ["comparison"], "comparison") as folder:
         _load(study, job, folder, entrants)

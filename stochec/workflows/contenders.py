@@ -6,6 +6,7 @@ import importlib
 from dataclasses import replace
 from typing import Any
 
+from stochec.errors import InputError
 from stochec.solvers.options import SolveOptions
 from stochec.workflows.resources import reset_peak_memory
 from stochec.workflows.study import Study
@@ -32,3 +33,10 @@ def contender(study: Study, options: SolveOptions, ranks: int) -> SolveOptions:
     options = study.complete(replace(options, **VARIANTS.get(options.method, {})))
     is_serial = options.method not in (*study.problem.parallel_methods, "baseline")
     return replace(options, threads=ranks) if is_serial and ranks > 1 and not options.threads else options
+
+
+def is_in_part(study: Study, options: SolveOptions, part: str | None) -> bool:
+    """A cluster runs the parallel methods on many nodes, and the serial ones in a job of one."""
+    if part not in (None, "parallel", "serial"):
+        raise InputError(f"--part must be parallel or serial, not {part!r}")
+    return part is None or (options.method in study.problem.parallel_methods) == (part == "parallel")

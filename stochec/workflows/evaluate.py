@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
 import math
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,20 +13,24 @@ from typing import Any
 
 import pandas as pd
 
-from stochec.errors import InputError
+from stochec.errors import InputError, RunInterrupted
 from stochec.inputs.wording import list_briefly
 from stochec.problems.contract import Trial
-from stochec.results.ownership import DOCUMENT
+from stochec.results.ownership import CHECKPOINT, DOCUMENT
 from stochec.results.report.wording import count
 from stochec.results.result import Result
 from stochec.results.store import read_document
+from stochec.solvers.checkpoint import Checkpoints
+from stochec.solvers.journal import Journal
 from stochec.solvers.run import Run
 from stochec.workflows.reopen import reopen
 from stochec.workflows.solve import Job
 from stochec.workflows.study import Study
 
 _TABLES = ("evaluation", "outcomes", "schedule", "welfare")
+_WORK_PREFIX = ".stochec-unfinished-"
 RunSource = str | Path | Result
+Scenarios = str | Path | pd.DataFrame | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,16 +73,20 @@ def about_plan(result: Result) -> dict[str, Any]:
     }
 
 
+def digest_of(*settings: object) -> str:
+    return hashlib.sha256(json.dumps(settings, sort_keys=True, default=str).encode()).hexdigest()
+
+
 def evaluate_run(
     run: RunSource,
-    scenarios: str | Path | pd.DataFrame | None,
+    scenarios: Scenarios,
     overrides: Mapping[str, Any],
     job: Job,
     study_path: str | Path | None = None,
 ) -> Evaluation:
-    """Call it on every rank. The study gets the table `scenarios`, if there is one, and the `overrides`."""
+    """Call it on every rank."""
     result, original = open_plan(run, job, study_path)
-    other = original.varied({**_naming(scenarios, original), **overrides})
+    other = with_scenarios(original, scenarios, overrides)
     assert original.problem.try_plan
     _ = other.data
     about = about_plan(result) | {"overrides": other.source.overrides, "inputs": other.hashes}
@@ -83,12 +94,20 @@ def evaluate_run(
         if out and job.destination and job.destination.resume:
             job.world.on_root(lambda: _require_same(out, about))
         solving = Run(original.complete(job.options), job.world, folder=out)
-        trial = original.problem.try_plan(original.data, result.tables, other.data, solving)
+        if out and job.destination:
+            _keep_work(solving, out, about, job.destination.overwrite)
+        try:
+            trial = original.problem.try_plan(original.data, result.tables, other.data, solving)
+            if any(job.world.allgather(solving.interrupted)):
+                raise RunInterrupted
+        except RunInterrupted:
+            raise RunInterrupted(f"Interrupted. {job.resume_hint(out)}") from None
 
         def conclude() -> Evaluation:
             assert trial
             evaluation = _evaluation(result, trial, other.source.notes, about, out)
             job.save(out, evaluation.document, evaluation.tables, other.source.inputs.values())
+            _discard_work(out)
             return evaluation
 
         return job.world.on_root(conclude)
@@ -100,20 +119,36 @@ def infeasibility_warnings(scenarios: list[str], has_value: bool) -> list[str]:
     return [f"Warning: this first stage is infeasible in {where}. {consequence}."] if scenarios else []
 
 
-def _naming(scenarios: str | Path | pd.DataFrame | None, study: Study) -> dict[str, Any]:
+def with_scenarios(study: Study, scenarios: Scenarios, overrides: Mapping[str, Any]) -> Study:
+    """The study with the table `scenarios`, if there is one, and the `overrides`."""
     if scenarios is None:
-        return {}
+        return study.varied(overrides)
     if "scenarios" not in study.problem.schema.model_fields:
         raise InputError(
-            f"A {study.problem.name} study has no scenario table. Choose its scenarios with --set, such as "
-            "--set model.seed=2."
+            f"A {study.problem.name} study has no scenario table. Choose its scenarios with --set, by a key "
+            "such as model.seed."
         )
-    is_frame = isinstance(scenarios, pd.DataFrame)
-    return {"scenarios": {"file": scenarios if is_frame else str(Path(scenarios).resolve())}}
+    table = scenarios if isinstance(scenarios, pd.DataFrame) else str(Path(scenarios).resolve())
+    return study.varied({"scenarios": {"file": table}, **overrides})
+
+
+def _keep_work(run: Run, out: Path, about: Mapping[str, Any], afresh: bool) -> None:
+    """Have the run save its work, and go on from that of the same evaluation to the same gap."""
+    if afresh:
+        run.world.on_root(lambda: _discard_work(out))
+    work = out / (_WORK_PREFIX + digest_of(about, run.options.gap, run.options.abs_gap)[:16])
+    run.journal = Journal(work)
+    if run.world.is_root:
+        run.checkpoints = Checkpoints(work / CHECKPOINT)
+
+
+def _discard_work(out: Path | None) -> None:
+    for work in out.glob(_WORK_PREFIX + "[0-9a-f]" * 16) if out else ():
+        shutil.rmtree(work, ignore_errors=True)
 
 
 def _require_same(folder: Path, about: Mapping[str, Any]) -> None:
-    """An evaluation has no checkpoint, so --resume makes it again. It mustn't replace another."""
+    """--resume makes a finished evaluation again, but mustn't replace another."""
     held = read_document(folder) if (folder / DOCUMENT).exists() else about
     if any(held.get(key) != about[key] for key in ("in_sample", "overrides", "inputs")):
         raise InputError(

@@ -40,13 +40,18 @@ class Shard:
 
     number: int = 1
     count: int = 1
+    part: str | None = None  # Of a sweep: only its "parallel" cases, or its "serial" ones.
+
+    @property
+    def is_whole(self) -> bool:
+        return self == Shard()
 
     @classmethod
-    def parse(cls, text: str | None) -> Shard:
+    def parse(cls, text: str | None, part: str | None = None) -> Shard:
         match = re.fullmatch(r"(\d+)/(\d+)", (text or "1/1").strip())
         if not match or not 1 <= int(match[1]) <= int(match[2]):
             raise InputError(f"--shard {text} must be I/N, with I from 1 to N, such as 3/31")
-        return cls(int(match[1]), int(match[2]))
+        return cls(int(match[1]), int(match[2]), part)
 
 
 @dataclass(frozen=True)
@@ -101,7 +106,7 @@ class Series(ABC, Generic[Value, Answer]):
 def run_series(series: Series[Value, Answer], job: Job, shard: Shard) -> Answer:
     """Call it on every rank. If all of its units fail, it raises the first error."""
     world, afresh = job.world, bool(job.destination and job.destination.overwrite)
-    is_alone = shard.count == 1 and not series.is_returned_to
+    is_alone = shard.is_whole and not series.is_returned_to
     with ExitStack() as stack, catching_signals(), world.together():
         folder = series.folder = world.on_root(lambda: _enter_folder(series, job, is_alone, stack))
         mine = series.units[shard.number - 1 :: shard.count]
@@ -116,7 +121,7 @@ def run_series(series: Series[Value, Answer], job: Job, shard: Shard) -> Answer:
         def conclude() -> Answer:
             with holding(folder, wait=True) if folder and not is_alone else nullcontext():
                 # Other shards must hear of a failure. Apart from that, it leaves earlier results as they are.
-                is_harmful = is_fruitless and (afresh or shard.count == 1)
+                is_harmful = is_fruitless and (afresh or shard.is_whole)
                 saves = folder is not None and not (is_harmful and (folder / DOCUMENT).exists())
                 if saves:
                     series.commit(endings, job)
@@ -129,7 +134,7 @@ def run_series(series: Series[Value, Answer], job: Job, shard: Shard) -> Answer:
         if len(endings) < len(mine):
             hint = f"What is finished is kept; continue with --resume --out {shlex.quote(str(folder))}"
             raise RunInterrupted(f"Interrupted. {hint if folder else 'Nothing was saved'}", result=answer)
-        if errors and is_fruitless and (shard.count == 1 or series.shards_fail_alone):
+        if errors and is_fruitless and (shard.is_whole or series.shards_fail_alone):
             raise errors[0]
     return answer
 

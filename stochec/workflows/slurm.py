@@ -70,6 +70,7 @@ class Array(NamedTuple):
     arguments: Sequence[str | Path]
     tasks: int  # Fewer are asked for if the site allows no more.
     is_parallel: bool = False  # Whether a task has all the allocation's ranks, and not one.
+    threads: int = 1  # The cores of that one.
 
 
 def folder_of(study: Study, script: str) -> Path:
@@ -108,7 +109,7 @@ def write_scripts(
             site=site,
             program=_program(site),
             study=study.source.path,
-            out=folder_of(study, script),
+            out=folder_of(study, script.removesuffix("-serial")),
             array=array,
             shards=array and min(array.tasks, site.most_array_tasks),
         )

@@ -18,7 +18,7 @@ from stochec.inputs.given import plain_value
 from stochec.inputs.study_file import StudySource, section_in
 from stochec.results.result import Result, effort_of
 from stochec.workflows.cases import Case, Cases, Solved
-from stochec.workflows.contenders import contender
+from stochec.workflows.contenders import contender, is_in_part
 from stochec.workflows.experiment import STUDY, is_experiment, is_option, is_seed, summarise, with_options
 from stochec.workflows.series import MAX_CASES, Gathered, Shard, run_series
 from stochec.workflows.solve import Job
@@ -32,11 +32,14 @@ Step = dict[str, tuple[Any, Any]]  # Each key's label and value.
 class Sweep(Cases):
     is_returned_to = False
 
-    def __init__(self, cases: Sequence[Case]) -> None:
+    def __init__(self, cases: Sequence[Case], part: str | None = None) -> None:
+        # The two parts differ in their threads, and work in one folder.
         settings = {
-            case.name: [case.study.location, case.study.source.overrides, case.options] for case in cases
+            case.name: [case.study.location, case.study.source.overrides, replace(case.options, threads=0)]
+            for case in cases
         }
         super().__init__("sweep", cases, settings)
+        self.units = [case.name for case in cases if is_in_part(case.study, case.options, part)]
         self.keys = list(cases[0].labels)
         self.is_experiment = is_experiment(self.keys)
         self.tables = ["sweep", *["summary"] * self.is_experiment]
@@ -64,7 +67,7 @@ def sweep_study(
     overrides: Mapping[str, Any],
     shard: Shard,
 ) -> pd.DataFrame:
-    return run_series(Sweep(sweep_cases(studies, variations, job, overrides)), job, shard)
+    return run_series(Sweep(sweep_cases(studies, variations, job, overrides), shard.part), job, shard)
 
 
 def sweep_cases(

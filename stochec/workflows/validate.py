@@ -6,8 +6,6 @@ A sample's optimum is too good on average, so the mean difference overstates the
 
 from __future__ import annotations
 
-import hashlib
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,9 +18,18 @@ import pandas as pd
 
 from stochec.errors import InputError, NoSolutionError, RunInterrupted
 from stochec.results.estimate import Estimate
+from stochec.results.report.wording import count
 from stochec.results.result import Result
 from stochec.solvers.run import Run
-from stochec.workflows.evaluate import RunSource, about_plan, infeasibility_warnings, open_plan
+from stochec.workflows.evaluate import (
+    RunSource,
+    Scenarios,
+    about_plan,
+    digest_of,
+    infeasibility_warnings,
+    open_plan,
+    with_scenarios,
+)
 from stochec.workflows.records import Records
 from stochec.workflows.series import MAX_CASES, Ending, Gathered, Series, Shard, run_series
 from stochec.workflows.solve import Job
@@ -58,24 +65,37 @@ class Validation:
 
 
 def validate_run(
-    run: RunSource, replications: int, size: int, job: Job, shard: Shard, study_path: Path | None = None
+    run: RunSource,
+    replications: int,
+    size: int,
+    scenarios: Scenarios,
+    overrides: Mapping[str, Any],
+    job: Job,
+    shard: Shard,
+    study_path: Path | None = None,
 ) -> Validation:
-    """Call it on every rank."""
+    """Call it on every rank. Samples come from the study with these `scenarios` and `overrides`."""
     if not (isinstance(replications, Integral) and 2 <= replications <= MAX_CASES):
         raise InputError(f"--replications must be a whole number from 2 to {MAX_CASES:,}, not {replications}")
     if not (isinstance(size, Integral) and size >= 1):
         raise InputError(f"--size must be a whole number of at least 1, not {size}")
     result, study = open_plan(run, job, study_path)
     require_distribution(study)
+    pool = study if scenarios is None and not overrides else with_scenarios(study, scenarios, overrides)
+    if study.problem.resample and pool.hashes == study.hashes:
+        raise InputError(
+            f"This {study.problem.name} study only lists its own scenarios, which the plan has seen. Give "
+            "many others to draw from, with --scenarios or --set."
+        )
     method = job.options.method or ("auto" if "auto" in study.problem.methods else "")
     job = replace(job, options=study.complete(replace(job.options, method=method)))
     if job.options.method == "baseline":
         raise InputError("--method baseline proves no bound, which each replication needs")
-    return run_series(Replications(result, study, int(replications), int(size), job), job, shard)
+    return run_series(Replications(result, study, pool, int(replications), int(size), job), job, shard)
 
 
 def require_distribution(study: Study) -> None:
-    if study.problem.fresh_sample is None:
+    if not (study.problem.fresh_sample or study.problem.resample):
         raise InputError(
             f"A {study.problem.name} study has no distribution to draw fresh samples from. "
             "`stochec evaluate` tries a plan on scenarios that you give."
@@ -85,16 +105,19 @@ def require_distribution(study: Study) -> None:
 class Replications(Series[Record | None, Validation]):
     kind, tables = "validation", ("replications",)
 
-    def __init__(self, result: Result, study: Study, replications: int, size: int, job: Job) -> None:
-        self.result, self.study, self.size = result, study, size
+    def __init__(
+        self, result: Result, study: Study, pool: Study, replications: int, size: int, job: Job
+    ) -> None:
+        self.result, self.study, self.pool, self.size = result, study, pool, size
         self.units = [f"replication-{number}" for number in range(1, replications + 1)]
-        plan = json.dumps([result.objective, result.inputs, result.overrides], sort_keys=True, default=str)
         self.settings = self._stamp = {
-            "the run": hashlib.sha256(plan.encode()).hexdigest(),
+            "the run": digest_of(result.objective, result.inputs, result.overrides),
             "--size": str(size),
             "--gap": str(float(job.options.gap)),
             "--abs-gap": str(float(job.options.abs_gap)),
         }
+        if pool is not study:
+            self._stamp["the scenarios to draw from"] = digest_of(pool.hashes, pool.source.overrides)
 
     @property
     def records(self) -> Records | None:
@@ -120,8 +143,8 @@ class Replications(Series[Record | None, Validation]):
 
     def _replicate(self, number: int, job: Job) -> Record:
         study, problem, run = self.study, self.study.problem, Run(job.options, job.world)
-        assert problem.fresh_sample and problem.try_plan
-        sample = problem.fresh_sample(study.data, study.source, self.size, number)
+        assert problem.try_plan
+        sample = self._sample(number)
         best = problem.solve(sample, run)
         trial = problem.try_plan(study.data, self.result.tables, sample, Run(job.options, job.world))
         if run.interrupted:
@@ -137,8 +160,26 @@ class Replications(Series[Record | None, Validation]):
             "gap": max(sign * (trial.objective - bound), 0.0),
             "seconds": run.elapsed_s,
             "infeasible": list(trial.infeasible),
-            "notes": [*study.source.notes, *trial.notes],
+            "notes": [*self.pool.source.notes, *trial.notes],
         }
+
+    def _sample(self, number: int) -> Any:
+        pool, problem = self.pool, self.pool.problem
+        if problem.fresh_sample:
+            return problem.fresh_sample(pool.data, pool.source, self.size, number)
+
+        def weigh(probability: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Independent draws. A scenario that is drawn twice is solved once, with twice the weight."""
+            draws = np.random.default_rng(number).multinomial(self.size, probability / probability.sum())
+            note = (
+                f"The samples are drawn from {count(len(draws), 'given scenario')}, which stand for the true "
+                "distribution. The intervals leave out how far they are from it."
+            )
+            pool.source.notes += [note] * (note not in pool.source.notes)
+            return np.flatnonzero(draws), draws[draws > 0] / self.size
+
+        assert problem.resample
+        return problem.resample(pool.data, weigh)
 
     def commit(self, endings: Mapping[str, Ending[Record | None]], job: Job) -> None:
         assert self.records

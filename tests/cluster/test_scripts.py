@@ -156,3 +156,13 @@ def test_more_ranks_than_subproblems_get_a_warning(studies, problem, tmp_path, c
             run(["slurm", str(studies[problem]), f"--ranks={ranks}", f"--out={tmp_path}", "--overwrite"]) == 0
         )
         assert ("would idle" in capsys.readouterr().out) == is_warned
+
+
+def test_on_several_nodes_a_sweeps_serial_cases_hold_one(studies, tmp_path):
+    line = ["slurm", str(studies["bidding"]), "method=baseline,ef,ph", "--nodes=4", "--ranks=32"]
+    assert run([*line, f"--out={tmp_path}"]) == 0
+    parallel, serial = ((tmp_path / f"{name}.sbatch").read_text() for name in ("sweep", "sweep-serial"))
+    for wanted in ("--array=1-1\n", "--nodes=4\n", "--ntasks=32\n", "--part=parallel", "/slurm-sweep\n"):
+        assert wanted in parallel
+    for wanted in ("--array=1-2\n", "--nodes=1\n", "--cpus-per-task=8\n", "--threads=8", "/slurm-sweep\n"):
+        assert wanted in serial

@@ -15,6 +15,7 @@ from scipy import stats
 
 import stochec
 from stochec.cli.application import run
+from stochec.solvers.journal import Journal
 from stochec.solvers.parallel.launcher import LOCAL_TRANSPORT
 from stochec.workflows.validate import Replications
 from tests.results.report_cases import Report
@@ -43,6 +44,45 @@ def test_evaluate_holds_the_first_stage_on_other_scenarios(tmp_path):
         cost(order, 0, 30)
     )
     assert run([*line, "--resume", "--set=model.options.num_scens=9"]) == 2
+
+
+@pytest.mark.parametrize("problem", ["model", "bidding-history"])
+def test_an_interrupted_evaluation_goes_on_from_its_finished_solves(problem, tmp_path, monkeypatch):
+    result = solve()[0] if problem == "model" else stochec.solve(ARBITRAGE.with_name(problem), "ef")
+    recall, solves = Journal.recall, []
+
+    def counted(journal, matrix, solve):
+        def solve_or_stop():
+            solves.append(matrix)
+            if len(solves) == stop_at:
+                raise stochec.RunInterrupted
+            return solve()
+
+        return recall(journal, matrix, solve_or_stop)
+
+    monkeypatch.setattr(Journal, "recall", counted)
+    stop_at = 0
+    whole = stochec.evaluate(result)
+    stop_at, parts = 2 * len(solves), len(solves)
+    with pytest.raises(stochec.RunInterrupted, match="Continue with `resume`"):
+        stochec.evaluate(result, out=tmp_path)
+    (answers,) = tmp_path.glob(".*/*.answers")
+    answers.write_bytes(answers.read_bytes() + answers.read_bytes()[:50])  # As a kill would leave it.
+    assert stochec.evaluate(result, out=tmp_path, resume=True).objective == pytest.approx(whole.objective)
+    assert (parts > 1, len(solves), answers.exists()) == (True, 2 * parts + 1, False)
+
+
+def test_arbitrage_is_validated_on_draws_from_a_table():
+    table = pd.read_csv(ARBITRAGE / "scenarios.csv")
+    first, second = table["scenario"].unique()[:2]
+    pool = table[table["scenario"].isin([first, second])]
+    pool = pool.assign(probability=np.where(pool["scenario"] == first, 0.75, 0.25))
+    result = stochec.solve(ARBITRAGE, gap=1e-4, overrides={"risk.beta": 0})
+    costs = stochec.evaluate(result, pool, gap=1e-4).tables["outcomes"]["objective"]
+    validation = stochec.validate(result, 2, 10_000, scenarios=pool, gap=1e-4)
+    assert validation.value == pytest.approx(costs @ [0.75, 0.25], abs=0.01 * abs(costs[0] - costs[1]))
+    assert validation.table["value"].nunique() == 2
+    assert any("drawn from 2 given scenarios" in note for note in validation.notes)
 
 
 def test_the_scenarios_that_the_plan_cannot_serve_are_named(tmp_path):
@@ -141,7 +181,8 @@ def test_replications_resume_and_add_up_over_shards(tmp_path, monkeypatch, capsy
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("validate arbitrage", "no distribution to draw"),
+        ("validate incentives", "no distribution to draw"),
+        ("validate arbitrage", "only lists its own scenarios"),
         ("validate arbitrage --replications 1", "from 2 to"),
         ("evaluate storage", "no first stage"),
         ("evaluate model --scenarios x.csv", "no scenario table"),

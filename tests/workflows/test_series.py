@@ -110,3 +110,10 @@ def test_ranks_give_the_same_table(study, method):
 def test_bad_shards(text):
     with pytest.raises(InputError, match="must be I/N"):
         Shard.parse(text)
+
+
+def test_the_parts_of_a_sweep_add_up(study):
+    job = Job(SolveOptions(gap=0.05), Destination(study.parent / "out", resume=True, report=False))
+    for part, pending in (("serial", [False, True]), ("parallel", [False, False])):
+        table = sweep_study(study, {"method": ["baseline", "ph"]}, job, {}, Shard(part=part))
+        assert list(table["status"] == "pending") == pending

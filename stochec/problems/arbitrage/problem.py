@@ -83,4 +83,5 @@ PROBLEM = Problem(
     solve_many=solve_many,
     value_of_information=value_of_information,
     try_plan=try_plan,
+    resample=lambda study, weigh: study.only(*weigh(study.probability)),
 )

@@ -72,6 +72,16 @@ class ArbitrageStudy:
             beta=0.0,
         )
 
+    def only(self, scenarios: np.ndarray, probability: np.ndarray) -> ArbitrageStudy:
+        return replace(
+            self,
+            scenarios=[self.scenarios[scenario] for scenario in scenarios],
+            probability=probability,
+            spot=self.spot[scenarios],
+            load_kwh=self.load_kwh[scenarios],
+            pv_kwh=self.pv_kwh[scenarios],
+        )
+
     def net_load_kwh(self, scenario: int | slice = slice(None)) -> np.ndarray:
         return self.load_kwh[scenario] - self.pv_kwh[scenario]
 

@@ -97,6 +97,8 @@ def _solve_together(strict: BiddingStudy, elastic: BiddingStudy, run: Run) -> tu
 
     def solve(study: BiddingStudy) -> tuple[Schedule, float]:
         own = Run(replace(run.options, method="ph", decompose="bundle"), run.world, started=run.started)
+        if not study.elastic:
+            own.checkpoints = run.checkpoints
         with run.world.together():
             outcome = optimise(study, own)
 

@@ -38,7 +38,7 @@ class PartSolver:
         run, options = self._run, self._run.options
         request = Request(gap=_GAP_SHARE * options.gap, abs_gap=_GAP_SHARE * options.allowance(0.0))
         try:
-            answer = self._holding(matrix).solve(request)
+            answer = run.journal.recall(matrix, lambda: self._holding(matrix).solve(request))
         except NoSolutionError:
             if improving_ray(matrix, run) is None:
                 raise
