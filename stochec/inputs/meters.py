@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,11 @@ class Meters:
     members: list[str]
     import_kwh: np.ndarray
     export_kwh: np.ndarray
+
+    @cached_property
+    def with_gaps(self) -> np.ndarray:
+        """The rows of the members that lack a reading."""
+        return np.flatnonzero(np.isnan(self.import_kwh.sum(axis=1) + self.export_kwh.sum(axis=1)))
 
 
 def read_meters(path: Path, timezone: str, stamps: str | None, unit: str | None, notes: list[str]) -> Meters:
@@ -71,7 +77,8 @@ def read_meters(path: Path, timezone: str, stamps: str | None, unit: str | None,
 def _refuse_running_totals(name: str, kind: str, members: list[str], energy_kwh: np.ndarray) -> None:
     if energy_kwh.shape[1] < _RISING_ROWS:
         return
-    for row in np.flatnonzero((np.diff(energy_kwh[:, :_RISING_ROWS]) >= 0).all(axis=1)):
+    begins_rising = (np.diff(energy_kwh[:, :_RISING_ROWS]) >= 0).all(axis=1)
+    for row in np.flatnonzero(begins_rising & (energy_kwh[:, -1] != energy_kwh[:, 0])):
         rises = np.diff(energy_kwh[row])
         if not (rises < 0).any() and (rises > 0).sum() >= _RISING_ROWS / 2:
             raise InputError(

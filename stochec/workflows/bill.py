@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -22,11 +23,12 @@ def bill_study(study: Study, first: dt.date | str | None, last: dt.date | str | 
         )
     days = [None if day is None else as_day(day) for day in (first, last)]
     data = study.data
-    with job.claim(study, "bill", TABLES) as folder:
+    with job.claim(study, "bill", TABLES) as folder, ThreadPoolExecutor(1) as helper:
+        hashes = helper.submit(lambda: study.hashes)  # Of large meters, they take half as long as the bills.
         bills = make_bills(data, *days)
         bills = replace(bills, notes=study.source.notes + bills.notes, folder=folder)
         if folder and job.world.is_root:
-            source = {"study": study.location, "overrides": study.source.overrides, "inputs": study.hashes}
+            source = {"study": study.location, "overrides": study.source.overrides, "inputs": hashes.result()}
             document = to_document(bills) | source | {"description": study.problem.describe(data)}
             job.save(folder, document, bills.tables, study.source.inputs.values())
     return bills

@@ -26,39 +26,42 @@ def account(
     import_kwh: np.ndarray,
     export_kwh: np.ndarray,
     period_h: float,
-    charged_peak_kw: np.ndarray | float = 0.0,
 ) -> dict[str, np.ndarray]:
-    """Each member's energy and money over some periods of one month, whose peak so far is paid for."""
+    """Each member's energy and money over some periods of one month."""
     received_kwh, given_kwh = allocate(keys, rates, import_kwh, export_kwh)
-
-    def worth_eur(energy_kwh: np.ndarray, eur_kwh: np.ndarray) -> np.ndarray:
-        return np.array(
-            [own @ eur_kwh[tariff] for own, tariff in zip(energy_kwh, rates.tariff_of, strict=True)]
-        )
-
-    peak_kw = np.maximum(import_kwh.max(axis=1) / period_h, charged_peak_kw)
-    peak_eur = rates.peak_eur_kw[rates.tariff_of] * (peak_kw - charged_peak_kw)
-    supply_eur, sales_eur = (
-        worth_eur(import_kwh, rates.buy_eur_kwh),
-        -worth_eur(export_kwh, rates.sell_eur_kwh),
+    buy, sell = rates.buy_eur_kwh, rates.sell_eur_kwh
+    imported, supply_eur = _totals(import_kwh, rates, buy)
+    exported, sales_eur = _totals(export_kwh, rates, sell)
+    received, saved_eur, fees_eur, paid_eur = _totals(
+        received_kwh, rates, buy, rates.shared_eur_kwh, rates.price_eur_kwh
     )
+    given, unsold_eur, earned_eur = _totals(given_kwh, rates, sell, rates.price_eur_kwh)
+    peak_kw = import_kwh.max(axis=1) / period_h
     parts = {
-        "supply_eur": supply_eur - worth_eur(received_kwh, rates.buy_eur_kwh),
-        "sales_eur": sales_eur + worth_eur(given_kwh, rates.sell_eur_kwh),
-        "shared_fees_eur": worth_eur(received_kwh, rates.shared_eur_kwh),
-        "members_eur": received_kwh @ rates.price_eur_kwh - given_kwh @ rates.price_eur_kwh,
-        "peak_eur": peak_eur,
+        "supply_eur": supply_eur - saved_eur,
+        "sales_eur": unsold_eur - sales_eur,
+        "shared_fees_eur": fees_eur,
+        "members_eur": paid_eur - earned_eur,
+        "peak_eur": rates.peak_eur_kw[rates.tariff_of] * peak_kw,
     }
     return {
-        "received_kwh": received_kwh.sum(axis=1),
-        "given_kwh": given_kwh.sum(axis=1),
-        "alone_eur": supply_eur + sales_eur + peak_eur,
+        "received_kwh": received,
+        "given_kwh": given,
+        "alone_eur": supply_eur - sales_eur + parts["peak_eur"],
         "bill_eur": np.sum(list(parts.values()), axis=0),
         **parts,
-        "import_kwh": import_kwh.sum(axis=1),
-        "export_kwh": export_kwh.sum(axis=1),
+        "import_kwh": imported,
+        "export_kwh": exported,
         "peak_kw": peak_kw,
     }
+
+
+def _totals(energy_kwh: np.ndarray, rates: Rates, *prices_eur_kwh: np.ndarray) -> np.ndarray:
+    """By member, in one pass over its energy: the sum, and then its worth at each price of its tariff."""
+    weights = np.stack(np.broadcast_arrays(np.ones(rates.buy_eur_kwh.shape), *prices_eur_kwh), axis=1)
+    return np.array(
+        [weights[tariff] @ own for own, tariff in zip(energy_kwh, rates.tariff_of, strict=True)]
+    ).T
 
 
 def earn_premium(

@@ -87,7 +87,7 @@ def make_bills(study: SharingStudy, first: dt.date | None = None, last: dt.date 
 def _metered_kwh(study: SharingStudy, span: slice, notes: list[str]) -> list[np.ndarray]:
     """Each member's import and export, with the assets on top, run day by day as the baseline does."""
     if not study.keys.assets:
-        return [np.fmax(energy_kwh[:, span], 0.0) for energy_kwh in study.billed_kwh]
+        return [energy_kwh[:, span] for energy_kwh in study.billed_kwh]
     names = list_briefly([asset.label for asset in study.keys.assets])
     notes.append(f"The bills include the study's assets, run as in the baseline: {names}.")
     new_days = span.start + 1 + np.flatnonzero(np.diff(study.meters.times[span].day))

@@ -13,9 +13,8 @@ _NAMED = 5
 
 def list_gaps(meters: Meters, span: slice) -> pd.DataFrame:
     """A row for each run of periods in which either register of a member is missing."""
-    import_kwh, export_kwh = meters.import_kwh[:, span], meters.export_kwh[:, span]
-    members = np.flatnonzero(np.isnan(import_kwh.sum(axis=1) + export_kwh.sum(axis=1)))
-    is_missing = np.isnan(import_kwh[members] + export_kwh[members])
+    members = meters.with_gaps
+    is_missing = np.isnan(meters.import_kwh[members, span] + meters.export_kwh[members, span])
     row, edge = np.nonzero(np.diff(is_missing, prepend=False, append=False))
     first, end, times = edge[::2], edge[1::2], meters.times[span]
     return pd.DataFrame(
@@ -45,16 +44,18 @@ def describe_gaps(gaps: pd.DataFrame) -> list[str]:
     return phrases
 
 
-def estimated(energy_kwh: np.ndarray, times: pd.DatetimeIndex) -> np.ndarray:
-    """Each gap filled with the member's last reading at that time of the week, or else of the day.
+def filled(meters: Meters, is_estimated: bool) -> list[np.ndarray]:
+    """Import and export without gaps. An estimate is the last reading at that time of week, or else of day.
 
     Nothing later is used, so a gap with no such reading before it stays at 0.
     """
-    rows = np.flatnonzero(np.isnan(energy_kwh).any(axis=1))
-    if not len(rows):
-        return energy_kwh
-    minute, read = 60 * times.hour + times.minute, pd.DataFrame(energy_kwh[rows].T)
-    weekly, daily = read.groupby([times.day_of_week, minute]).ffill(), read.groupby(minute).ffill()
-    filled = energy_kwh.copy()
-    filled[rows] = weekly.fillna(daily).fillna(0.0).to_numpy().T
-    return filled
+    registers_kwh, rows = [meters.import_kwh, meters.export_kwh], meters.with_gaps
+    minute = 60 * meters.times.hour + meters.times.minute
+    for register, energy_kwh in enumerate(registers_kwh if len(rows) else ()):
+        read = pd.DataFrame(energy_kwh[rows].T)
+        if is_estimated:
+            weekly = read.groupby([meters.times.day_of_week, minute]).ffill()
+            read = weekly.fillna(read.groupby(minute).ffill())
+        registers_kwh[register] = energy_kwh.copy()
+        registers_kwh[register][rows] = read.fillna(0.0).to_numpy().T
+    return registers_kwh

@@ -47,7 +47,7 @@ def observe(study: SharingStudy, span: slice) -> Situation:
     keys, times = study.keys, study.meters.times[span]
     column = partial(study.history.at, times)
     series = {name: column(name)[None] for asset in keys.assets for name, _ in asset.needs()}
-    import_kwh, export_kwh = (np.fmax(kwh[:, None, span], 0.0) for kwh in study.billed_kwh)
+    import_kwh, export_kwh = (kwh[:, None, span] for kwh in study.billed_kwh)
     return _situation(study, _horizon(study, times, series), import_kwh, export_kwh, column)
 
 

@@ -24,7 +24,7 @@ from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import normalise
 from stochec.inputs.times import find_zone
 from stochec.inputs.wording import list_briefly
-from stochec.problems.sharing.gaps import estimated, list_gaps
+from stochec.problems.sharing.gaps import filled, list_gaps
 from stochec.problems.sharing.history import History
 from stochec.problems.sharing.schema import SHARE_ROUNDING, SharingKeys
 from stochec.problems.sharing.tariffs import named_columns
@@ -75,11 +75,8 @@ class SharingStudy:
 
     @cached_property
     def billed_kwh(self) -> list[np.ndarray]:
-        """The meters' import and export, with their gaps estimated if the study says so."""
-        registers_kwh = [self.meters.import_kwh, self.meters.export_kwh]
-        if self.keys.meters.gaps == "omit":
-            return registers_kwh
-        return [estimated(energy_kwh, self.meters.times) for energy_kwh in registers_kwh]
+        """The meters' import and export. A gap is estimated if the study says so, and else counts as 0."""
+        return filled(self.meters, self.keys.meters.gaps == "estimate")
 
 
 def load_study(file: StudyFile) -> SharingStudy:

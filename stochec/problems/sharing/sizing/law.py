@@ -19,7 +19,7 @@ def law_sizes(study: SizingStudy) -> np.ndarray:
     """
     site, history = study.site, study.likeliest_year
     times, period_h = site.meters.times, site.meters.period_h
-    import_kwh, export_kwh = (np.fmax(kwh, 0.0) for kwh in site.billed_kwh)
+    import_kwh, export_kwh = site.billed_kwh
     surplus_mwh = (export_kwh - import_kwh) / KWH_PER_MWH
     free = {(size.asset.label, size.key): size.terms for size in study.sizes}
     chosen: dict[tuple[str, str], float] = {}
