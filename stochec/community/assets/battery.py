@@ -121,7 +121,8 @@ class Battery(Asset):
         if self.wear_eur_mwh:
             model.earn("wear", -period_h * self.wear_eur_mwh * discharge)
         if is_free:
-            model.require("above_floor", stored >= self.soc_min * capacity_mwh)
+            if self.soc_min:
+                model.require("above_floor", stored >= self.soc_min * capacity_mwh)
             model.require("below_ceiling", stored <= self.soc_max * capacity_mwh)
         has_switch = not horizon.convex and not is_free and not isinstance(self.power_mw, Free)
         model.require("shared_power", charge + discharge <= power_mw, tightens=has_switch)

@@ -73,7 +73,8 @@ class Outlook:
         self.has_prices = not np.isnan(self.happened["day_ahead"]).any()
         drivers = [archive for archive in map(days.archive, DRIVERS) if archive is not None]
         # Once deliveries are seen, they say more of the weather than yesterday's auction does.
-        self.prices = None if self.has_prices and self.delivered else PriceModel(days, drivers)
+        is_telling = not self.delivered and any(column in days.values for column in series)
+        self.prices = PriceModel(days, drivers) if is_telling or not self.has_prices else None
         self.outputs = {
             column: OutputModel(days, column, seen, notes)
             for column in self.columns
@@ -83,7 +84,7 @@ class Outlook:
             for model in self.outputs.values():
                 model.couple(self.prices.surprises(model.dates))
         self.spreads = {
-            column: SpreadModel(days, column, [*drivers, *self._closed_auctions(column)], seen)
+            column: self._spread_model(column, drivers, seen)
             for column in self.columns
             if spread_sign(column) or column in CAPACITY_PRICE_COLUMNS
         }
@@ -229,12 +230,15 @@ class Outlook:
         happened = self.happened.get(column)
         return values if happened is None else np.where(np.isnan(happened), values, happened)
 
-    def _closed_auctions(self, column: str) -> list[Floats]:
-        """The spreads of the day's other auctions that are known, which the next markets tend to repeat."""
-        auctions = [each.column for each in self.timeline.auctions if each.column in self.days.values]
-        return [
-            self.days.values[each] for each in auctions if each != column and self.days.complete(each)[-1]
-        ]
+    def _spread_model(self, column: str, drivers: list[Floats], seen: int) -> SpreadModel:
+        """Markets tend to repeat the day's closed auctions. In the second edition, the next starts there."""
+        days, usual = self.days, self.calendar.timeline(self.calendar.usual_periods)
+        others = [each.column for each in usual.auctions if each.column in days.values.keys() - {column}]
+        closed = [days.values[each] for each in others if days.complete(each)[-1]]
+        anchor = np.zeros_like(days.values[column])
+        if closed and self.calendar.edition > 1 and column.startswith("intraday_"):
+            anchor = closed[-1] * (usual.stage_of(column) > 0)
+        return SpreadModel(days, column, [*drivers, *closed], seen, anchor)
 
     def _by_slot(self, prices: Floats) -> Floats:
         slots = np.arange(self.days.values["day_ahead"].shape[1])

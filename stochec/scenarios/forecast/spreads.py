@@ -20,10 +20,13 @@ ERROR_MEMORY_DAYS = 30.0
 
 
 class SpreadModel:
-    """One column on the last of `days`. `drivers` are series that are known for that day too."""
+    """One column on the last of `days`. `drivers` are series that are known for that day too.
 
-    def __init__(self, days: Days, column: str, drivers: list[Floats], seen: int) -> None:
-        values, prices = days.values[column], days.values["day_ahead"]
+    So is the `anchor`, which the forecast repeats unless the past shows how the column departs from it.
+    """
+
+    def __init__(self, days: Days, column: str, drivers: list[Floats], seen: int, anchor: Floats) -> None:
+        values, prices = days.values[column] - anchor, days.values["day_ahead"]
         told = np.flatnonzero(~np.isnan(values[:-1] + prices[:-1]).all(axis=1))
         self.dates = dates = np.append(told[-TRAINING_DAYS:], len(values) - 1)
         values, prices = values[dates], prices[dates]
@@ -55,6 +58,7 @@ class SpreadModel:
         self.calm, self.fitted = calm, base + left_out
         self.errors = calm - self.fitted
         self.centre = np.nan_to_num(base[-1]) + design[-1, :, : len(inputs)] @ coefficients[: len(inputs)]
+        self.centre += anchor[-1]
         self.latest = np.zeros_like(self.centre)
         if column in IMBALANCE_COLUMNS and seen > 0:
             told_by_latest = persistence(self.errors, dates, seen)
