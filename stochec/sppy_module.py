@@ -22,7 +22,7 @@ from pyomo.core import Var
 from stochec.errors import InputError, StochecError
 from stochec.problems.algebra import Block, Relation
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.decomposition import Submodel
+from stochec.solvers.decomposition import Written
 from stochec.workflows.study import Study
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ __all__ = [
 
 class _TwoStage(NamedTuple):
     probability: np.ndarray
-    build: Callable[[int], Submodel]  # Its coupled variables are the root's.
+    build: Callable[[int], Written]  # Its coupled variables are the root's.
 
 
 # mpi-sppy asks for the scenarios' names without saying of which study, after it has called kw_creator.
@@ -114,13 +114,13 @@ def _open(path: str) -> _TwoStage:
 def _arbitrage(study: ArbitrageStudy) -> _TwoStage:
     from stochec.problems.arbitrage.subproblems import full_scenario
 
-    return _TwoStage(study.probability, functools.partial(full_scenario, study))
+    return _TwoStage(study.probability, lambda scenario: full_scenario(study, scenario).written())
 
 
 def _bidding(study: BiddingStudy) -> _TwoStage:
     from stochec.problems.bidding.decomposition import decompose_by_bundle
 
-    problem, first = decompose_by_bundle(study, in_full=True), study.first_period
+    problem, first = decompose_by_bundle(study), study.first_period
     is_bid = problem.coupling.rising
     curves = Coupling(problem.coupling.levels[:, is_bid], is_bid[is_bid])
     examples = [bundle[0] for bundle in study.bundles]
@@ -130,13 +130,13 @@ def _bidding(study: BiddingStudy) -> _TwoStage:
         for (node, column), point in np.ndenumerate(curves.levels)
     }
 
-    def build(node: int) -> Submodel:
-        part = problem.subproblems[node].build()
+    def build(node: int) -> Written:
+        part = problem.subproblems[node].build().written()
         bids, others = part.coupled[: is_bid.sum()], part.coupled[is_bid.sum() :]
         cleared = zip(enumerate(curves.levels[node].tolist()), bids, strict=True)
         part.model.curve = curve = NewBlock()
         _add_curve(curve, ranges_mwh, {(first + t + 1, point + 1): bid for (t, point), bid in cleared})
-        return Submodel(part.model, [*curve.quantity_mwh.values(), *others])
+        return Written(part.model, [*curve.quantity_mwh.values(), *others])
 
     return _TwoStage(problem.probabilities, build)
 

@@ -1,29 +1,21 @@
-"""Some parts' decisions and rules on one subtree: as a matrix, and as the Pyomo model that stands for it."""
+"""Some parts' decisions and rules on one subtree, as a matrix."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from pyomo.core import Any as AnyIndex
-from pyomo.core import Binary, Block, ConcreteModel, Constraint, Integers, Objective, Reals, Var, maximize
-from pyomo.core.base.block import BlockData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from stochec.community.linear import Decision, Linear
 from stochec.community.nodes import Subtree, pick
 from stochec.community.part import Part, Rows
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
-from stochec.solvers.decomposition import Submodel
+from stochec.solvers.decomposition import Submodel, Written
 
 _LEAST_WEIGHT = 1e-6  # Solvers drop smaller ones.
 _ROUNDING = 1e-7
-_WHOLE = {"count": Integers, "switch": Binary, "lazy switch": Binary}
+_WHOLE = ("count", "switch", "lazy switch")
 _NONE = np.zeros(0, dtype=int)
 
 
@@ -42,14 +34,15 @@ class Program:
         penalty_eur: float = 0.0,
     ) -> None:
         self.parts, self.subtree = parts, subtree
+        self._spans: dict[str, slice] = {}
         self._by_node: dict[Decision, np.ndarray] = {}  # Each node's column or -1, and one more -1.
         lower, upper, integer = self._place_columns()
         self._row_nodes: list[tuple[Part, Rows, np.ndarray]] = []
         rows, row_lower, row_upper = self._place_rows()
         gain_eur, fixed_eur = self._expectation(income_eur)
         excess, _ = self._expectation(sum((part.excess for part in parts), Linear()))
-        self._excess = np.where(excess > 0, excess.clip(_LEAST_WEIGHT), 0.0)
-        cost = penalty_eur * self._excess - gain_eur
+        self.excess = np.where(excess > 0, excess.clip(_LEAST_WEIGHT), 0.0)  # By column.
+        cost = penalty_eur * self.excess - gain_eur
         self.matrix = Matrix(cost, -fixed_eur - offset_eur, lower, upper, integer, rows, row_lower, row_upper)
 
     def columns(self, *decisions: Decision) -> np.ndarray:
@@ -72,6 +65,7 @@ class Program:
             nodes = layer.nodes_where(decision.where)
             self._by_node[decision] = np.full(len(layer) + 1, -1)
             self._by_node[decision][nodes] = self._width + np.arange(len(nodes))
+            self._spans[decision.name] = slice(self._width, self._width + len(nodes))
             self._width += len(nodes)
             lower.append(0.0 - layer.least(-1.0 * decision.lower)[nodes])
             upper.append(layer.least(decision.upper)[nodes])
@@ -135,73 +129,17 @@ class Program:
         constant = chance @ pick(expression.constant, scenarios[places], periods, horizon.shape)
         return np.bincount(column, chance[pair] * factor, self._width).astype(float), float(constant)
 
-    def submodel(self, coupled: np.ndarray, in_full: bool = False) -> Submodel:
-        """With a Pyomo variable for each column. Its `excess` is by how much the limits give.
+    def submodel(self, coupled: np.ndarray = _NONE, sign: int = -1) -> Submodel:
+        """Its objective is the income or, with a `sign` of 1, the cost."""
 
-        Our solvers work on the matrix. Only `in_full` does the model hold the rows, the objective and every
-        bound too, which takes far longer.
-        """
-        model, matrix = self._model, self.matrix
-        for column in range(self._width) if in_full else coupled.tolist():
-            self._variables[column].bounds = float(matrix.lower[column]), float(matrix.upper[column])
-        if self._excess.any():
-            model.excess = self._expression(np.flatnonzero(self._excess), self._excess[self._excess > 0])
-        priced = np.flatnonzero(matrix.cost) if in_full else _NONE
-        income_eur = self._expression(priced, -matrix.cost[priced]) - matrix.offset
-        model.welfare_eur = Objective(expr=income_eur, sense=maximize)
-        if in_full:
-            self._write_rows()
+        def write(in_full: bool) -> Written:
+            from stochec.community.pyomo_model import write_model
+
+            columns = [(decision, np.flatnonzero(own >= 0)) for decision, own in self._by_node.items()]
+            rows = [(f"{part.name}.{own.name}", nodes) for part, own, nodes in self._row_nodes]
+            return write_model(self.matrix, columns, rows, coupled, sign, in_full)
+
         lazy = self.columns(*(decision for decision in self._by_node if decision.role == "lazy switch"))
         tightens = [np.full(len(nodes), rows.tightens) for _, rows, nodes in self._row_nodes]
         valid_rows = np.flatnonzero(np.concatenate([_NONE, *tightens]))
-        return Submodel(
-            model, self.variables(coupled), self.variables(lazy), matrix=matrix, valid_rows=valid_rows
-        )
-
-    def variables(self, columns: np.ndarray) -> list[VarData]:
-        return [self._variables[column] for column in columns.tolist()]
-
-    @cached_property
-    def _model(self) -> BlockData:
-        """A block per part, which holds a variable per decision, indexed by node."""
-        model = ConcreteModel()
-        for part in self.parts:
-            model.add_component(part.name, Block())
-            for name, variable in part.variables.items():
-                block, decision = model.component(part.name), variable.decision
-                if nested := re.fullmatch(r"(\w+)\[(\w+)\]\.(\w+)", name):
-                    family, index, name = nested.groups()
-                    if block.component(family) is None:
-                        block.add_component(family, Block(AnyIndex))
-                    block = block.component(family)[index]
-                nodes = np.flatnonzero(self._by_node[decision] >= 0).tolist()
-                block.add_component(name, Var(nodes, domain=_WHOLE.get(decision.role, Reals)))
-        return model
-
-    @cached_property
-    def _variables(self) -> list[VarData]:
-        return [
-            variable for component in self._model.component_objects(Var) for variable in component.values()
-        ]
-
-    def _expression(self, columns: np.ndarray, factors: np.ndarray) -> LinearExpression:
-        pairs = zip(factors.tolist(), self.variables(columns), strict=True)
-        return LinearExpression([MonomialTermExpression(pair) for pair in pairs])
-
-    def _write_rows(self) -> None:
-        matrix, numbers = self.matrix, iter(range(len(self.matrix.row_lower)))
-
-        def relation(row: int) -> tuple[Any, ...]:
-            span = slice(*matrix.rows.indptr[row : row + 2])
-            body = self._expression(matrix.rows.indices[span], matrix.rows.data[span])
-            lower, upper = (
-                float(end) if np.isfinite(end) else None
-                for end in (matrix.row_lower[row], matrix.row_upper[row])
-            )
-            return (body, lower) if lower == upper else (lower, body, upper)
-
-        for part, rows, nodes in self._row_nodes:
-            relations = {node: relation(next(numbers)) for node in nodes.tolist()}
-            self._model.component(part.name).add_component(
-                rows.name, Constraint(list(relations), rule=relations)
-            )
+        return Submodel(self.matrix, coupled, self._spans, sign, write, lazy=lazy, valid_rows=valid_rows)

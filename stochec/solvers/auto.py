@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochec.solvers.benders.oracle import HUGE
-from stochec.solvers.benders.recourse import build
-from stochec.solvers.decomposition import Arrays, Decomposition
+from stochec.solvers.decomposition import Decomposition, Submodel
 from stochec.solvers.run import Run
 
 # In coefficients: programs that one solver call takes whole, sooner than a decomposition starts.
@@ -35,8 +34,8 @@ class Structure(NamedTuple):
     continuous_links: int
 
     @classmethod
-    def of(cls, arrays: Arrays) -> Structure:
-        matrix, coupled = arrays
+    def of(cls, part: Submodel) -> Structure:
+        matrix, coupled = part.matrix, part.coupled
         is_own = ~np.isin(np.arange(len(matrix.cost)), coupled)
         rows = matrix.rows[abs(matrix.rows) @ is_own > 0]
         is_free = matrix.lower < matrix.upper
@@ -53,7 +52,7 @@ def choose(problem: Decomposition, run: Run) -> Choice:
     """
     work = [subproblem.work for subproblem in problem.subproblems]
     largest = int(np.argmax(work))  # The first to be dealt out, so it is the root's.
-    structure = run.world.on_root(lambda: Structure.of(build(problem.subproblems[largest]).arrays))
+    structure = run.world.on_root(lambda: Structure.of(problem.subproblems[largest].build()))
     entries = round(structure.entries * sum(work) / work[largest]) if work[largest] else 0
     method, reason = _by_structure(problem, structure, entries, run)
     return Choice(method, f"auto chose {method}, because {reason}.")

@@ -4,28 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stochec.solvers.backends.submodel import Choice, Plan, Submodel
+from stochec.solvers.backends.submodel import Disjunction, Plan, Submodel, Written
 from stochec.solvers.coupling import Coupling
 
-if TYPE_CHECKING:
-    from stochec.solvers.backends.matrix import Matrix
-
-__all__ = ["Arrays", "Choice", "Decomposition", "Outcome", "Plan", "Refinement", "Submodel", "Subproblem"]
-
-
-class Arrays(NamedTuple):
-    """A subproblem without its Pyomo model. Its plan is {"x": the values of the columns}.
-
-    Subproblems with equal coefficients share one `matrix.rows` object, so one LP can serve them all.
-    The other arrays may be shared too: copy them before a change.
-    """
-
-    matrix: Matrix
-    coupled: np.ndarray  # The columns that the coupling ties to other subproblems', in its order.
+__all__ = [
+    "Decomposition",
+    "Disjunction",
+    "Outcome",
+    "Plan",
+    "Refinement",
+    "Submodel",
+    "Subproblem",
+    "Written",
+]
 
 
 @dataclass(frozen=True)
@@ -34,7 +28,6 @@ class Subproblem:
     probability: float
     work: float  # Its solve time, in any unit that all subproblems share.
     build: Callable[[], Submodel]  # Called only on the ranks that need the model.
-    arrays: Callable[[], Arrays] | None = None  # Where they are at hand, which is cheaper than `build`.
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,8 @@ import numpy as np
 from stochec.errors import InfeasibleError, InputError
 from stochec.files import replacing
 from stochec.solvers.backends.answer import Answer, Request
-from stochec.solvers.backends.hull import Disjunction
-from stochec.solvers.backends.matrix import Layout, Matrix, fill_from
-from stochec.solvers.backends.milp import Milp, guess_of
+from stochec.solvers.backends.matrix import Matrix, fill_from
+from stochec.solvers.backends.milp import Milp
 from stochec.solvers.backends.sparse import block_diag, csr_array, vstack
 from stochec.solvers.decomposition import Decomposition, Outcome, Plan
 from stochec.solvers.record import Record
@@ -36,7 +35,7 @@ def extensive_model(problem: Decomposition) -> BlockData:
     whole = ConcreteModel("the extensive form")
     coupled, weighted = [], []
     for index, subproblem in enumerate(problem.subproblems):
-        part = subproblem.build()
+        part = subproblem.build().written()
         (objective,) = part.model.component_data_objects(Objective, active=True)
         objective.deactivate()
         whole.add_component(f"part{index}", part.model)
@@ -61,24 +60,19 @@ class ExtensiveForm:
         self._best = Answer("stopped")
         self._reported, self._reported_s = (math.inf, -math.inf), -math.inf
         self._spans: list[dict[str, slice]] = []
-        matrices, coupled, lazy, choices, first = [], [], [np.empty(0, dtype=int)], [], 0
+        matrices, coupled, lazy, choices, first = [], [], [], [], 0
         guess: dict[int, float] = {}
         for subproblem in problem.subproblems:
-            if subproblem.arrays:
-                matrix, columns = subproblem.arrays()
-                spans = {"x": slice(0, len(matrix.cost))}
-            else:
-                part = subproblem.build()
-                layout = Layout(part.model)
-                matrix, columns = part.matrix or layout.compile(), layout.columns(part.coupled)
-                spans = layout.spans
-                lazy.append(layout.columns(part.lazy) + first)
-                choices += [Disjunction.of(choice, layout).shifted(first) for choice in part.choices()]
-                guess |= {column + first: value for column, value in guess_of(part, layout).items()}
-            matrices.append(matrix)
-            coupled.append(columns + first)
-            self._spans.append({name: slice(s.start + first, s.stop + first) for name, s in spans.items()})
-            first += len(matrix.cost)
+            part = subproblem.build()
+            matrices.append(part.matrix)
+            coupled.append(part.coupled + first)
+            lazy.append(part.lazy + first)
+            choices += [choice.shifted(first) for choice in part.choices()]
+            guess |= {column + first: value for column, value in part.guess().items()}
+            self._spans.append(
+                {name: slice(s.start + first, s.stop + first) for name, s in part.spans.items()}
+            )
+            first += len(part.matrix.cost)
         self._coupled = np.array(coupled)
         whole = _joined(problem, matrices, self._coupled)
         run.work.extensive_size = Size(len(whole.row_lower), first, int(whole.integer.sum()))

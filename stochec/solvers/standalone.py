@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from pyomo.core.expr import NumericValue
 
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.branching import IntegerSearch
@@ -30,16 +29,15 @@ class Solved(NamedTuple):
     plan: Plan
 
 
-def solve_alone(name: str, part: Submodel, run: Run, first: NumericValue | None = None) -> Solved | None:
-    """The best plan, or None if there is none. An expression `first` is minimised before the objective."""
-    milp, layout = Milp.of(part, run, name)
-    priority = None if first is None else layout.linear(first)[0]
-    answer = run.journal.recall(milp.model, lambda: _search(milp, priority, run))
+def solve_alone(name: str, part: Submodel, run: Run, first: np.ndarray | None = None) -> Solved | None:
+    """The best plan, or None if there is none. The costs `first` are minimised before the objective."""
+    milp = Milp.of(part, run, name)
+    answer = run.journal.recall(milp.model, lambda: _search(milp, first, run))
     if answer.status == "infeasible":
         return None
     if answer.values is None:
         raise run.no_plan_error()
-    return Solved(layout.sign * answer.objective, layout.sign * answer.bound, layout.plan(answer.values))
+    return Solved(part.sign * answer.objective, part.sign * answer.bound, part.plan(answer.values))
 
 
 def _search(milp: Milp, priority: np.ndarray | None, run: Run) -> Answer:

@@ -37,7 +37,7 @@ def sizing():
 
 def test_free_sizes_cover_the_night_from_the_day_that_follows_it():
     fleet, program = sizing()
-    solved = solve_alone("sizing", program.submodel(program.columns()), Run(SolveOptions(gap=0)))
+    solved = solve_alone("sizing", program.submodel(), Run(SolveOptions(gap=0)))
     # The night's 2 kWh drain 4, which take 5 to charge. With the day's own 2, that is 7 in 1.5 full hours.
     assert solved.objective == pytest.approx(-0.1 * 7 / 1.5 - 0.01 * 4)
     choices = program.subtree.read([d for model in fleet.models for d in model.decisions], solved.plan)
@@ -50,7 +50,7 @@ def test_free_sizes_cover_the_night_from_the_day_that_follows_it():
 
 def test_the_pyomo_model_in_full_is_the_matrix():
     _, program = sizing()
-    model = program.submodel(program.columns(), in_full=True).model
+    model = program.submodel().written().model
     compiled = Layout(model).compile()
     assert "battery.balance" in {rows.name for rows in model.component_objects(Constraint)}
     assert np.array_equal(compiled.rows.toarray(), program.matrix.rows.toarray())

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.decomposition import Arrays, Decomposition, Subproblem
+from stochec.solvers.decomposition import Decomposition, Submodel, Subproblem
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Sample:
     def problem(self):
         coupled = np.arange(self.coupling.levels.shape[1])
         parts = [
-            Subproblem(f"scenario {index}", probability, 1.0, None, partial(Arrays, matrix, coupled))
+            Subproblem(f"scenario {index}", probability, 1.0, partial(Submodel, matrix, coupled))
             for index, (matrix, probability) in enumerate(zip(self.matrices, self.probabilities, strict=True))
         ]
         return Decomposition(parts, self.coupling, "min", tight_relaxation=False)

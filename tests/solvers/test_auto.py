@@ -60,7 +60,7 @@ def test_the_choice_and_its_reason(problem, method, reason):
 
 def test_shared_integers_that_link_nothing_rule_out_hedging_only_in_two_stages():
     problem = program(10, continuous=2, unlinked=1, integer_recourse=True)
-    problem.subproblems[0].arrays().matrix.integer[2] = True
+    problem.subproblems[0].build().matrix.integer[2] = True
     tree = Coupling(np.outer(np.arange(10) // 2, [0, 1, 1]), np.zeros(3, dtype=bool))
     assert choose(problem, Run()).method == "ef"
     assert choose(replace(problem, coupling=tree), Run()).method == "ph"

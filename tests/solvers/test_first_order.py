@@ -142,7 +142,7 @@ def test_branching_proves_the_best_of_all_whole_offers(seed):
         m.cost = pyo.Objective(
             expr=5 * m.over + sum(6 * m.short[j] - prices[j] * m.offer[j] for j in m.offer)
         )
-        return Submodel(m, list(m.offer.values()))
+        return Submodel.of(m, list(m.offer.values()))
 
     def cost(offers):
         short = (offers - abilities).clip(0).mean(axis=0).sum()

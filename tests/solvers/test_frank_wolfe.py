@@ -43,7 +43,7 @@ def tabled(costs, unit=1.0):
             distance = sum(1 - m.x[j] if corner[j] else m.x[j] for j in m.x)
             m.table.add(m.cost >= cost - 200 * unit * distance)
         m.total = pyo.Objective(expr=m.cost)
-        return Submodel(m, list(m.x.values()))
+        return Submodel.of(m, list(m.x.values()))
 
     parts = [Subproblem(f"{i}", 1 / len(costs), 1.0, partial(build, table)) for i, table in enumerate(costs)]
     return Decomposition(parts, Coupling.all_equal(len(costs), 3), "min", tight_relaxation=False)
@@ -87,7 +87,7 @@ def store(domain):
         m.cost = pyo.Objective(
             expr=sum(price * m.bought[t] + 0.3 * m.level[t] for t, price in enumerate(prices))
         )
-        return Submodel(m, [x[t] for t in range(3) for x in (m.bought, m.level)])
+        return Submodel.of(m, [x[t] for t in range(3) for x in (m.bought, m.level)])
 
     parts = [Subproblem(f"{path}", 1 / 8, 1.0, partial(build, path)) for path in paths]
     coupling = Coupling(np.repeat(nodes, 2, axis=1), np.zeros(6, dtype=bool))

@@ -28,7 +28,7 @@ def news_vendor(demands, least=0.0, most=100.0):
         model.stock = pyo.Constraint(expr=model.sold <= model.bought)
         model.range = pyo.Constraint(expr=model.bought >= least if index else model.bought <= most)
         model.profit = pyo.Objective(expr=5 * model.sold - 2 * model.bought, sense=pyo.maximize)
-        return Submodel(model, [model.bought])
+        return Submodel.of(model, [model.bought])
 
     parts = [
         Subproblem(f"day {i}", 1 / len(demands), 1.0, partial(build, d, i)) for i, d in enumerate(demands)

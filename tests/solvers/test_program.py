@@ -64,7 +64,7 @@ def test_every_solver_finds_the_brute_force_optimum(solver):
 def test_warm_branching_with_lazy_rows_finds_the_brute_force_optimum(seed):
     model, best = either_or(seed)
     solved = solve_alone(
-        "either or", Submodel(model, [], list(model.first.values())), Run(SolveOptions(gap=0))
+        "either or", Submodel.of(model, [], list(model.first.values())), Run(SolveOptions(gap=0))
     )
     assert (solved.objective, solved.bound) == pytest.approx((best, best), abs=1e-5)
     assert solved.plan["x"].reshape(-1, 2).min(axis=1).max() < 1e-6

@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 from stochec.errors import InputError
+from stochec.solvers.decomposition import Written
 from stochec.solvers.hedging.search import hedge
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
@@ -90,13 +91,13 @@ class Fix(Fixer):
 
 
 def with_an_original(subproblem):
-    def original():
+    def original(_):
         model = pyo.ConcreteModel()
         model.copies = pyo.Var(bounds=(0, 100))
         model.nothing = pyo.Objective(expr=0 * model.copies, sense=pyo.maximize)
-        return model, [model.copies]
+        return Written(model, [model.copies])
 
-    return replace(subproblem, build=lambda: replace(subproblem.build(), original=original))
+    return replace(subproblem, build=lambda: replace(subproblem.build(), write=original))
 
 
 def test_mpi_sppy_s_extensions_take_options_and_see_the_author_s_names(tmp_path, monkeypatch):

@@ -5,11 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from stochec.solvers.backends.hull import Disjunction
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.milp import Milp
 from stochec.solvers.backends.sparse import csr_array
-from stochec.solvers.decomposition import Submodel
+from stochec.solvers.decomposition import Disjunction, Submodel
 from stochec.solvers.run import Run
 from tests.solvers.test_program import either_or
 
@@ -45,9 +44,10 @@ def test_the_hull_of_one_choice_gives_the_integer_optimum():
 @pytest.mark.parametrize("seed", range(6))
 def test_rounding_off_gives_a_plan_without_adding_a_lazy_row(seed):
     model, best = either_or(seed)
-    milp, layout = Milp.of(Submodel(model, [], list(model.first.values())), Run(), "either or")
+    part = Submodel.of(model, [], list(model.first.values()))
+    milp = Milp.of(part, Run(), "either or")
     answer = milp.round_off({})
-    assert layout.plan(answer.values)["x"].reshape(-1, 2).min(axis=1).max() < 1e-7
+    assert part.plan(answer.values)["x"].reshape(-1, 2).min(axis=1).max() < 1e-7
     assert 7 < -answer.objective <= best + 1e-7
     assert len(milp.program.matrix.row_lower) == 2
 

@@ -77,7 +77,7 @@ def _full(study: ArbitrageStudy, scenario: int, risk_range_eur: tuple[float, flo
     for spot_kwh, limit_kwh in zip(model.spot_kwh.values(), study.spot_max_kwh.tolist(), strict=True):
         spot_kwh.bounds = (-limit_kwh, limit_kwh)
     add_mean_cvar(model, study, {scenario: operating_cost_eur(model, study, scenario)}, risk_range_eur)
-    return Submodel(model, [model.futures_kwh, model.value_at_risk_eur])
+    return Submodel.of(model, [model.futures_kwh, model.value_at_risk_eur])
 
 
 def _reduced(
@@ -86,7 +86,7 @@ def _reduced(
     model = ConcreteModel(name)
     model.futures_kwh = Var(bounds=study.futures_range_kwh)
     add_mean_cvar(model, study, operating_eur, risk_range_eur)
-    return Submodel(model, [model.futures_kwh, model.value_at_risk_eur])
+    return Submodel.of(model, [model.futures_kwh, model.value_at_risk_eur])
 
 
 def _cost_range_eur(study: ArbitrageStudy, solved_eur: Mapping[int, float]) -> tuple[float, float]:

@@ -19,7 +19,7 @@ from stochec.problems.bidding.reserve_guess import ReserveGuess
 from stochec.problems.bidding.welfare import Objective, total_eur
 from stochec.problems.risk import value_at_risk_eur
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.decomposition import Choice, Decomposition, Refinement, Submodel, Subproblem
+from stochec.solvers.decomposition import Decomposition, Disjunction, Refinement, Submodel, Subproblem
 
 
 def _coupled(
@@ -40,10 +40,9 @@ def build_submodel(
     objective: Objective,
     later: Sequence[Decision] = (),
     guess: ReserveGuess | None = None,
-    in_full: bool = False,
 ) -> Submodel:
     program = build_program(study, scenarios, objective)
-    submodel = program.submodel(_coupled(study, program, objective, later), in_full)
+    submodel = program.submodel(_coupled(study, program, objective, later))
     if guess:
         submodel = replace(submodel, guess=partial(guess.for_bundle, program))
     if not study.day_ahead.has_sides:
@@ -55,10 +54,10 @@ def build_submodel(
 
     sides = program.columns(*(study.day_ahead.variables[side].decision for side in ("selling", "buying")))
     choices = partial(_side_choices, study, program)
-    return replace(submodel, switches=program.variables(sides), switches_at=sides_at, choices=choices)
+    return replace(submodel, switches=sides, switches_at=sides_at, choices=choices)
 
 
-def _side_choices(study: BiddingStudy, program: Program) -> list[Choice]:
+def _side_choices(study: BiddingStudy, program: Program) -> list[Disjunction]:
     """The periods in which the relaxation can inflate the intraday limit by buying and selling at once."""
     own = [
         study.day_ahead.variables[name].decision
@@ -71,20 +70,14 @@ def _side_choices(study: BiddingStudy, program: Program) -> list[Choice]:
     ]
     columns, periods = program.columns(*split), np.concatenate([program.periods(d) for d in split])
     choices = []
-    for period, bid, *sides in zip(program.periods(own[0]), *map(program.columns, own), strict=True):
+    for period, bid, selling, *sides in zip(program.periods(own[0]), *map(program.columns, own), strict=True):
         if study.intraday.ratio[period] and program.matrix.lower[bid] < 0 < program.matrix.upper[bid]:
-            selling, sale, purchase = program.variables(np.array(sides))
-            choices.append(Choice(selling, program.variables(columns[periods == period]), (sale, purchase)))
+            choices.append(Disjunction(selling, columns[periods == period], np.array(sides)))
     return choices
 
 
-def decompose_by_bundle(
-    study: BiddingStudy, objective: Objective | None = None, in_full: bool = False
-) -> Decomposition:
-    """One subproblem per day-ahead node. They meet in that a bid rises with the price, and at the root.
-
-    Only `in_full` do the Pyomo models hold their rows too, which the solvers take from the matrices.
-    """
+def decompose_by_bundle(study: BiddingStudy, objective: Objective | None = None) -> Decomposition:
+    """One subproblem per day-ahead node. They meet in that a bid rises with the price, and at the root."""
     objective = objective or Objective.of(study)
     guess = ReserveGuess(study, objective)
     subproblems = [
@@ -92,7 +85,7 @@ def decompose_by_bundle(
             f"day-ahead node {bundle + 1}",
             float(study.probability[scenarios].sum()),
             _work(study, scenarios),
-            partial(build_submodel, study, scenarios, objective, guess=guess, in_full=in_full),
+            partial(build_submodel, study, scenarios, objective, guess=guess),
         )
         for bundle, scenarios in enumerate(study.bundles)
     ]
@@ -102,7 +95,7 @@ def decompose_by_bundle(
     )
 
 
-def split_bundles(study: BiddingStudy, size: int, in_full: bool = False) -> Refinement | None:
+def split_bundles(study: BiddingStudy, size: int) -> Refinement | None:
     """Subproblems of at most `size` scenarios, equal in every decision at the nodes that they share.
 
     A size of 1 gives the textbook's. None means that the bundles are that small already.
@@ -126,7 +119,7 @@ def split_bundles(study: BiddingStudy, size: int, in_full: bool = False) -> Refi
             f"scenario {study.tree.table.names[part[0]]}" + " and its siblings" * (len(part) > 1),
             float(study.probability[part].sum()),
             _work(study, part),
-            partial(build_submodel, study, part, objective, later, in_full=in_full),
+            partial(build_submodel, study, part, objective, later),
         )
         for part in parts
     ]

@@ -15,6 +15,7 @@ from stochec.problems.bidding.conflicts import require_sound_assets
 from stochec.problems.bidding.decomposition import build_submodel
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.planning import optimise
+from stochec.problems.bidding.program import build_program
 from stochec.problems.bidding.schedule import find_unmet, read_plans, schedule_of_plans
 from stochec.problems.bidding.solution import solution_of_outcome
 from stochec.problems.bidding.welfare import Objective, objective_terms_eur
@@ -81,8 +82,8 @@ def _solve_apart(strict: BiddingStudy, elastic: BiddingStudy, run: Run) -> tuple
         name, scenarios = f"day-ahead node {bundle + 1}", strict.bundles[bundle]
         solved = solve_alone(name, build_submodel(strict, scenarios, prices), run)
         if solved is None:
-            part = build_submodel(elastic, scenarios, free_of_penalty)
-            solved = solve_alone(name, part, run, first=part.model.excess)
+            program = build_program(elastic, scenarios, free_of_penalty)
+            solved = solve_alone(name, program.submodel(), run, first=program.excess)
         assert solved is not None
         return solved
 

@@ -42,10 +42,5 @@ def optimise(study: BiddingStudy, run: Run) -> Outcome:
         run.checkpoints = WithOffers(run.checkpoints, study.tree.timeline.reserve_block)
     if run.options.method == "ef":
         return solve_extensive(decompose_by_bundle(study), run)
-    in_full = bool(run.options.extensions)  # They may read the whole model.
     size = 1 if run.options.decompose == "scenario" else run.options.bundle_size
-    return hedge(
-        decompose_by_bundle(study, in_full=in_full),
-        run,
-        split_bundles(study, size, in_full) if size else None,
-    )
+    return hedge(decompose_by_bundle(study), run, split_bundles(study, size) if size else None)

@@ -58,7 +58,7 @@ def _whole_model(study: BiddingStudy) -> Block:
     from stochec.solvers.extensive import extensive_model
 
     require_no_plain_conflict(study)
-    return extensive_model(decompose_by_bundle(study, in_full=True))
+    return extensive_model(decompose_by_bundle(study))
 
 
 def _foresight(study: BiddingStudy, run: Run) -> Foresight:

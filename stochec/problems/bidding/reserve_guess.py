@@ -6,11 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stochec.community.linear import Decision, Term
-from stochec.community.linear import Linear as Expression
+from stochec.community.linear import Decision, Linear, Term
 from stochec.community.nodes import Subtree
 from stochec.community.program import Program
-from stochec.problems.algebra import Linear
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.program import build_program
 from stochec.problems.bidding.welfare import Objective
@@ -26,33 +24,28 @@ class ReserveGuess:
     def __init__(self, study: BiddingStudy, objective: Objective) -> None:
         self._study, self._objective = study, objective
 
-    def for_bundle(self, program: Program) -> list[tuple[Linear, float]]:
+    def for_bundle(self, program: Program) -> dict[int, float]:
         dispatch, day_ahead = program.subtree.layer("dispatch"), program.subtree.layer("day_ahead")
         if (
             not self._study.offers
             or self._study.curve_auction
             or len(dispatch) < _LEAST_WIDTH * len(day_ahead)
         ):
-            return []
-        return [
-            pair
-            for decision, by_period_mw in self._offers_mw.items()
-            for pair in zip(
-                program.variables(program.columns(decision)),
-                by_period_mw[program.periods(decision)].tolist(),
-                strict=True,
-            )
-        ]
+            return {}
+        guess: dict[int, float] = {}
+        for offer, by_period_mw in self._offers_mw.items():
+            guess |= zip(program.columns(offer).tolist(), by_period_mw[program.periods(offer)], strict=True)
+        return guess
 
     def on_mean_prices(self) -> dict[Decision, np.ndarray]:
         """The bids and the root's offers that are best on the likeliest path at expected prices, if any."""
-        study, income_eur = self._study, sum(self._study.earnings.values(), Expression())
+        study, income_eur = self._study, sum(self._study.earnings.values(), Linear())
         means = (
             Term(d, study.probability @ np.broadcast_to(eur, study.shape))
             for d, eur in income_eur.coefficients().items()
         )
         subtree = Subtree(study.stages, study.horizon, np.array([study.probability.argmax()]))
-        path = Program(study.parts, subtree, Expression(means), penalty_eur=self._objective.penalty_eur)
+        path = Program(study.parts, subtree, Linear(means), penalty_eur=self._objective.penalty_eur)
         path.matrix.integer[path.columns(*(d for d in study.decisions if d.role == "lazy switch"))] = False
         values = backend.Program(path.matrix, Run(), "the expected day").solve(Request(gap=1e-3)).values
         if values is None:

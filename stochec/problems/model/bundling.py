@@ -8,7 +8,6 @@ import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +17,8 @@ from stochec.problems.model.tree import Bundle
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.decomposition import Arrays, Decomposition, Plan, Refinement, Submodel, Subproblem
+from stochec.solvers.decomposition import Decomposition, Plan, Refinement, Submodel, Subproblem, Written
 from stochec.solvers.parallel.world import World, balance
-
-if TYPE_CHECKING:
-    from pyomo.core.base.block import BlockData
-    from pyomo.core.base.var import VarData
 
 # An impossible scenario still constrains the plan, so its bundle needs some weight in the averages.
 _LEAST_PROBABILITY = 1e-9
@@ -70,8 +65,7 @@ class Bundling:
                 self._name(bundle),
                 self._probability(bundle),
                 self._work[number],
-                build=functools.partial(self._build, number),
-                arrays=functools.partial(self._arrays, number),
+                functools.partial(self._build, number),
             )
             for number, bundle in enumerate(self.bundles)
         ]
@@ -136,34 +130,28 @@ class Bundling:
                 )
         return Coupling(np.repeat(levels, self._widths, axis=1), np.zeros(sum(self._widths), dtype=bool))
 
-    def _own_arrays(self, number: int) -> Arrays:
-        merged, coupled = self.merged(number), self.coupled(number)
-        spare = int((coupled >= merged.count).sum())
-        matrix = merged.matrix(self.weights(number))
-        return Arrays(_widened(matrix, spare) if spare else matrix, coupled)
-
-    def _arrays(self, number: int) -> Arrays:
-        arrays = self._own_arrays(number)
-        rows = arrays.matrix.rows
-        digest = hashlib.sha256(repr(rows.shape).encode())
-        for array in (rows.indptr, rows.indices, rows.data):
-            digest.update(array)
-        arrays.matrix.rows = self._rows.setdefault(digest.digest(), rows)
-        return arrays
-
     def _build(self, number: int) -> Submodel:
+        merged, coupled = self.merged(number), self.coupled(number)
+        matrix = merged.matrix(self.weights(number))
+        if spare := int((coupled >= merged.count).sum()):
+            matrix = _widened(matrix, spare)
+        digest = hashlib.sha256(repr(matrix.rows.shape).encode())
+        for array in (matrix.rows.indptr, matrix.rows.indices, matrix.rows.data):
+            digest.update(array)
+        matrix.rows = self._rows.setdefault(digest.digest(), matrix.rows)
+        write = functools.partial(self._write, number, matrix, coupled.tolist())
+        return Submodel(matrix, coupled, sign=self.tree.sign, write=write)
+
+    def _write(self, number: int, matrix: Matrix, coupled: list[int], in_full: bool) -> Written:
+        """Extensions see the bundle's first scenario, which passes all the nodes that it shares."""
         from stochec.problems.model.outline import coupled_variables, outline
 
-        bundle, arrays = self.bundles[number], self._own_arrays(number)
-
-        def original() -> tuple[BlockData, Sequence[VarData]]:
-            """Extensions see the bundle's first scenario, which passes all the nodes that it shares."""
-            model, variables = self.scenarios.as_written(bundle[0])
-            own = {place: column for column, place in enumerate(self.merged(number).columns[0].tolist())}
-            columns = [own.get(place, -1) for place in self.coupled(number).tolist()]
-            return model, coupled_variables(model, variables, columns)
-
-        return replace(outline(self._name(bundle), arrays, self.tree.sign), original=original)
+        bundle = self.bundles[number]
+        if not in_full:
+            return outline(self._name(bundle), matrix, coupled, self.tree.sign)
+        model, variables = self.scenarios.as_written(bundle[0])
+        own = {place: column for column, place in enumerate(self.merged(number).columns[0].tolist())}
+        return Written(model, coupled_variables(model, variables, [own.get(place, -1) for place in coupled]))
 
 
 def _widened(matrix: Matrix, spare: int) -> Matrix:

@@ -14,14 +14,13 @@ from stochec.problems.model.bundle import Merged
 from stochec.problems.model.scenario import Scenario
 from stochec.problems.model.study import Scenarios
 from stochec.solvers.backends.matrix import Matrix
-from stochec.solvers.decomposition import Arrays, Submodel
+from stochec.solvers.decomposition import Written
 
 
-def outline(name: str, arrays: Arrays, sign: int) -> Submodel:
+def outline(name: str, matrix: Matrix, coupled: Sequence[int], sign: int) -> Written:
     """What mpi-sppy sees of a bundle: its objective, and its coupled variables' ranges."""
-    matrix, coupled = arrays.matrix, arrays.coupled.tolist()
     model = _model(name, matrix, sign, range(len(matrix.cost)), coupled)
-    return Submodel(model, [model.x[column] for column in coupled], matrix=matrix)
+    return Written(model, [model.x[column] for column in coupled])
 
 
 def named_model(scenario: Scenario, sign: int) -> tuple[ConcreteModel, list[VarData]]:

@@ -7,7 +7,6 @@ import numpy as np
 from stochec.problems.contract import Foresight, Interval
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import cost_submodel
-from stochec.solvers.backends.matrix import Layout
 from stochec.solvers.run import Run
 from stochec.solvers.standalone import solve_alone, solve_each
 
@@ -23,8 +22,8 @@ def foresight(model: SharingModel, run: Run) -> Foresight:
     def expected_eur(setpoints: np.ndarray | None) -> Interval:
         def best(scenario: int) -> tuple[float, float]:
             submodel = cost_submodel(model, np.array([scenario]), model.setpoints)
-            if setpoints is not None and submodel.matrix:
-                columns = Layout(submodel.model).columns(submodel.coupled)
+            if setpoints is not None:
+                columns = submodel.coupled
                 submodel.matrix.lower[columns] = submodel.matrix.upper[columns] = setpoints
             solved = solve_alone(f"scenario {scenario + 1}", submodel, run)
             assert solved, "set-points within their bounds suit every scenario"
@@ -40,13 +39,11 @@ def _best_for_the_mean(model: SharingModel, run: Run) -> np.ndarray:
     """The set-points, within the bounds that all the scenarios give them."""
     one, mean = np.arange(1), SharingModel(model.situation.mean())
     bounded, submodel = (cost_submodel(own, one, own.setpoints) for own in (model, mean))
-    layout = Layout(submodel.model)
-    given, columns = Layout(bounded.model).columns(bounded.coupled), layout.columns(submodel.coupled)
-    assert bounded.matrix and submodel.matrix
+    given, columns = bounded.coupled, submodel.coupled
     submodel.matrix.lower[columns], submodel.matrix.upper[columns] = (
         bounded.matrix.lower[given],
         bounded.matrix.upper[given],
     )
     solved = solve_alone("the mean scenario", submodel, run)
     assert solved, "the stochastic plan's set-points suit the mean too"
-    return layout.values(solved.plan)[columns]
+    return submodel.values(solved.plan)[columns]

@@ -32,35 +32,22 @@ def screen(model: SharingModel) -> None:
 
 
 def cost_submodel(
-    model: SharingModel,
-    bundle: np.ndarray | None = None,
-    coupled: Sequence[Decision] = (),
-    in_full: bool = False,
+    model: SharingModel, bundle: np.ndarray | None = None, coupled: Sequence[Decision] = ()
 ) -> Submodel:
-    """The Pyomo model that minimises the expected cost of a bundle of scenarios, or else of all."""
-    return minimising(model.parts, model.subtree(bundle), model.income_eur, coupled, in_full)
+    """The model that minimises the expected cost of a bundle of scenarios, or else of all."""
+    return minimising(model.parts, model.subtree(bundle), model.income_eur, coupled)
 
 
 def minimising(
-    parts: list[Part],
-    subtree: Subtree,
-    income_eur: Linear,
-    coupled: Sequence[Decision] = (),
-    in_full: bool = False,
+    parts: list[Part], subtree: Subtree, income_eur: Linear, coupled: Sequence[Decision] = ()
 ) -> Submodel:
-    from pyomo.core import Objective
-
     from stochec.community.program import Program
 
     program = Program(parts, subtree, income_eur)
-    submodel = program.submodel(program.columns(*coupled), in_full)
-    (welfare,) = submodel.model.component_objects(Objective)
-    submodel.model.cost_eur = Objective(expr=-welfare.expr)
-    submodel.model.del_component(welfare)
-    return submodel
+    return program.submodel(program.columns(*coupled), sign=1)
 
 
-def decompose(model: SharingModel, bundles: list[np.ndarray], in_full: bool = False) -> Decomposition:
+def decompose(model: SharingModel, bundles: list[np.ndarray]) -> Decomposition:
     """A subproblem for each bundle of scenarios. They share the set-points."""
     probability, shared = model.situation.horizon.probability, model.setpoints if len(bundles) > 1 else []
 
@@ -71,7 +58,7 @@ def decompose(model: SharingModel, bundles: list[np.ndarray], in_full: bool = Fa
             f"scenario {bundle[0] + 1}",
             float(probability[bundle].sum()),
             len(bundle),
-            partial(cost_submodel, model, bundle, shared, in_full),
+            partial(cost_submodel, model, bundle, shared),
         )
         for bundle in bundles
     ]

@@ -40,7 +40,7 @@ def whole_model(study: SharingStudy) -> Block:
     from stochec.solvers.extensive import extensive_model
 
     model = SharingModel(day_ahead(study, []))
-    return extensive_model(decompose(model, [model.scenarios], in_full=True))
+    return extensive_model(decompose(model, [model.scenarios]))
 
 
 def value_of_information(study: SharingStudy, run: Run) -> Foresight:

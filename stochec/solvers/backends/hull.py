@@ -8,32 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from stochec.solvers.backends.matrix import Layout, Matrix
+from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
 from stochec.solvers.backends.sparse import csr_array
-from stochec.solvers.backends.submodel import Choice
+from stochec.solvers.backends.submodel import Disjunction
 
 _POSITIVE = 1e-6
-
-
-class Disjunction(NamedTuple):
-    """A `Choice`, by column."""
-
-    binary: int
-    variables: np.ndarray
-    exclusive: np.ndarray
-
-    @classmethod
-    def of(cls, choice: Choice, layout: Layout) -> Disjunction:
-        (binary,) = layout.columns([choice.binary]).tolist()
-        return cls(binary, layout.columns(choice.variables), layout.columns(choice.exclusive))
-
-    def shifted(self, columns: int) -> Disjunction:
-        return Disjunction(self.binary + columns, self.variables + columns, self.exclusive + columns)
 
 
 class Hulls:

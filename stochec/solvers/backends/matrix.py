@@ -65,10 +65,6 @@ class Layout:
     def columns(self, variables: Iterable[VarData]) -> np.ndarray:
         return np.array([self._column[id(variable)] for variable in variables], dtype=np.int32)
 
-    def rows(self, constraints: Iterable[ConstraintData]) -> np.ndarray:
-        row = {id(constraint): row for row, constraint in enumerate(self.constraints)}
-        return np.array([row[id(constraint)] for constraint in constraints], dtype=np.int32)
-
     def linear(self, expression: NumericValue | float) -> tuple[np.ndarray, float]:
         """An expression's coefficient on each column, and its constant."""
         columns, coefficients, constant = self._terms(expression)

@@ -13,10 +13,10 @@ import numpy as np
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.binaries import TOLERANCE, Binaries
 from stochec.solvers.backends.gomory import GomoryCuts
-from stochec.solvers.backends.hull import Disjunction, Hulls
-from stochec.solvers.backends.matrix import Layout, Matrix
+from stochec.solvers.backends.hull import Hulls
+from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
-from stochec.solvers.backends.submodel import Submodel
+from stochec.solvers.backends.submodel import Disjunction, Submodel
 from stochec.solvers.run import Run
 
 # The bounds that a search has put on some integer columns.
@@ -65,17 +65,10 @@ class Milp:
             self.lp_options = {"presolve": "off"}
 
     @classmethod
-    def of(cls, part: Submodel, run: Run, name: str) -> tuple[Milp, Layout]:
-        layout = Layout(part.model)
-
-        def choices() -> list[Disjunction]:
-            return [Disjunction.of(choice, layout) for choice in part.choices()]
-
-        lazy, coupled = layout.columns(part.lazy), layout.columns(part.coupled)
-        matrix = part.matrix or layout.compile()
-        guess, rows = guess_of(part, layout), part.valid_rows
-        valid_rows = rows if isinstance(rows, np.ndarray) else layout.rows(rows)
-        return cls(matrix, run, name, lazy, choices, coupled, guess, valid_rows), layout
+    def of(cls, part: Submodel, run: Run, name: str) -> Milp:
+        return cls(
+            part.matrix, run, name, part.lazy, part.choices, part.coupled, part.guess(), part.valid_rows
+        )
 
     @cached_property
     def hulls(self) -> Hulls:
@@ -233,12 +226,6 @@ class Milp:
                 if (values := self.program.solve(Request(gap=1e-3)).values) is not None:
                     return self.own(values)
         return None
-
-
-def guess_of(part: Submodel, layout: Layout) -> dict[int, float]:
-    pairs = part.guess()
-    columns = layout.columns(variable for variable, _ in pairs).tolist()
-    return {column: value for column, (_, value) in zip(columns, pairs, strict=True)}
 
 
 def fixed_at(columns: np.ndarray, settings: np.ndarray) -> dict[int, tuple[float, float]]:

@@ -12,11 +12,11 @@ from stochec.solvers.backends.sparse import csr_array, vstack
 from stochec.solvers.benders.master import coupling_matrix
 from stochec.solvers.benders.shape import Shape
 from stochec.solvers.coupling import Coupling
-from stochec.solvers.decomposition import Arrays
+from stochec.solvers.decomposition import Submodel
 
 
 def share_of(
-    shapes: Sequence[Shape], parts: Mapping[int, Arrays], coupling: Coupling, probabilities: np.ndarray
+    shapes: Sequence[Shape], parts: Mapping[int, Submodel], coupling: Coupling, probabilities: np.ndarray
 ) -> Matrix:
     """What one rank's subproblems say about the master's variables."""
     groups = coupling.groups
@@ -24,7 +24,7 @@ def share_of(
     indices = list(parts)
 
     def coupled(name: str) -> np.ndarray:
-        values = [getattr(matrix, name)[columns] for matrix, columns in parts.values()]
+        values = [getattr(part.matrix, name)[part.coupled] for part in parts.values()]
         return np.array(values, dtype=float).reshape(len(indices), groups.shape[1])
 
     own, weights = groups[indices], probabilities[indices]
@@ -68,14 +68,14 @@ def first_stage(shares: Sequence[Matrix], coupling: Coupling) -> Matrix:
 
 
 def _rows_of(
-    shape: Shape, parts: Mapping[int, Arrays], groups: np.ndarray, count: int
+    shape: Shape, parts: Mapping[int, Submodel], groups: np.ndarray, count: int
 ) -> list[tuple[csr_array, np.ndarray, np.ndarray]]:
     """The master's rows with their limits, once for all members that have them alike."""
-    matrix, coupled = parts[shape.members[0]]
+    first = parts[shape.members[0]]
     places, blocks = np.flatnonzero(~shape.is_own_row), {}
     if not len(places):
         return []
-    rows = matrix.rows[places][:, coupled]
+    rows = first.matrix.rows[places][:, first.coupled]
     for index in shape.members.tolist():
         floors, ceilings = parts[index].matrix.row_lower[places], parts[index].matrix.row_upper[places]
         key = groups[index].tobytes(), floors.tobytes(), ceilings.tobytes()

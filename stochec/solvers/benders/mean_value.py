@@ -30,7 +30,8 @@ class Mean(NamedTuple):
 def mean_of_rank(shapes: Sequence[Shape], probabilities: np.ndarray, count: int) -> Mean:
     """That of a rank's commonest shape, where all subproblems share the master's `count` variables."""
     shape = max(shapes, key=lambda shape: len(shape.members))
-    matrix, linking = shape.mean(probabilities[shape.members])
+    mean = shape.mean(probabilities[shape.members])
+    matrix, linking = mean.matrix, mean.coupled
     own = np.setdiff1d(np.arange(len(matrix.cost)), linking)
     column = np.empty(len(matrix.cost), dtype=np.int32)
     column[linking], column[own] = shape.linking, count + np.arange(len(own))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, TypeVar
@@ -17,14 +17,14 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from stochec.solvers.backends.answer import Request
-from stochec.solvers.backends.matrix import Layout, Matrix
+from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
 from stochec.solvers.benders.first_stage import first_stage, share_of
 from stochec.solvers.benders.master import NO_TERM, Cuts
 from stochec.solvers.benders.mean_value import Mean, mean_of_all, mean_of_rank
 from stochec.solvers.benders.shape import Shape
 from stochec.solvers.dealing import Dealt
-from stochec.solvers.decomposition import Arrays, Decomposition, Plan, Subproblem
+from stochec.solvers.decomposition import Decomposition, Plan, Submodel
 from stochec.solvers.run import Run
 
 T = TypeVar("T")
@@ -59,19 +59,9 @@ class Lift(NamedTuple):
     bound: float
 
 
-class Built(NamedTuple):
-    arrays: Arrays
-    plan: Callable[[np.ndarray], Plan]
-
-
-def build(subproblem: Subproblem) -> Built:
-    if subproblem.arrays:
-        return Built(subproblem.arrays(), lambda values: {"x": values})
-    part = subproblem.build()
-    layout = Layout(part.model)
-    spans = layout.spans  # Keeping only these lets the Pyomo model go.
-    arrays = Arrays(part.matrix or layout.compile(), layout.columns(part.coupled))
-    return Built(arrays, lambda values: {name: values[span] for name, span in spans.items()})
+def _bare(part: Submodel) -> Submodel:
+    """Keeping only these lets whatever made the matrix go."""
+    return Submodel(part.matrix, part.coupled, part.spans)
 
 
 class Recourse:
@@ -79,19 +69,19 @@ class Recourse:
 
     def __init__(self, problem: Decomposition, run: Run) -> None:
         self._problem, self._run, self._world = problem, run, run.world
-        self._dealt = Dealt(problem, run, lambda index: build(problem.subproblems[index]))
+        self._dealt = Dealt(problem, run, lambda index: _bare(problem.subproblems[index].build()))
         self._dealt.exchange(dict.fromkeys(self._dealt.local, True))
         self._groups, self._probabilities = problem.coupling.groups, self._dealt.probabilities
         self._count, subproblems = int(self._groups.max(initial=-1)) + 1, len(problem.subproblems)
         self.has_levels = bool(problem.coupling.levels.any())
         self.terms = min(subproblems, _MOST_TERMS)
         self._term = np.arange(subproblems) * self.terms // subproblems
-        self._parts = {index: built.arrays for index, built in self._dealt.local.items()}
+        self._parts = self._dealt.local
         self._shapes = self._shapes_of(self._parts)
         self._relaxed: dict[int, float] = {}  # Each subproblem's cost in the last pass.
 
     def _shapes_of(self, indices: Iterable[int]) -> list[Shape]:
-        alike: dict[object, dict[int, Arrays]] = defaultdict(dict)
+        alike: dict[object, dict[int, Submodel]] = defaultdict(dict)
         for index in indices:
             part = self._parts[index]
             alike[id(part.matrix.rows), part.coupled.tobytes(), part.matrix.integer.tobytes()][index] = part
@@ -224,7 +214,7 @@ class Recourse:
     def plans(self) -> list[Plan]:
         """What the subproblems' last solves gave."""
         own = {
-            index: self._dealt.local[index].plan(shape.values(member))
+            index: self._parts[index].plan(shape.values(member))
             for shape in self._shapes
             for member, index in enumerate(shape.members.tolist())
         }

@@ -16,7 +16,7 @@ from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
 from stochec.solvers.benders.bases import Bases
-from stochec.solvers.decomposition import Arrays
+from stochec.solvers.decomposition import Submodel
 from stochec.solvers.run import Run
 
 # A solve from a subproblem's own basis takes a few pivots, which don't repay exact edge weights.
@@ -59,10 +59,10 @@ class _Difference(NamedTuple):
 class Shape:
     """`members` are the subproblems' indices. A coordinate is linking if one of their own rows holds it."""
 
-    def __init__(self, parts: Mapping[int, Arrays], run: Run, names: Sequence[str]) -> None:
+    def __init__(self, parts: Mapping[int, Submodel], run: Run, names: Sequence[str]) -> None:
         self.members, self._names = np.array(list(parts)), names
         matrices = [part.matrix for part in parts.values()]
-        whole, self._coupled = next(iter(parts.values()))
+        whole, self._coupled = matrices[0], parts[self.members[0]].coupled
         is_own = np.ones(len(whole.cost), dtype=bool)
         is_own[self._coupled] = False
         self.is_own_row = abs(whole.rows) @ is_own > 0
@@ -173,7 +173,7 @@ class Shape:
         values[self._coupled] = self._points[member]
         return values
 
-    def mean(self, weights: np.ndarray) -> Arrays:
+    def mean(self, weights: np.ndarray) -> Submodel:
         """One program with the members' mean numbers, and its linking columns."""
         matrix = replace(self.program.matrix)
         for name, stack in self._stacks.items():
@@ -181,7 +181,7 @@ class Shape:
             if varies.any():
                 mean[varies] = np.average(stack[weights > 0][:, varies], axis=0, weights=weights[weights > 0])
             setattr(matrix, name, mean)
-        return Arrays(matrix, self._fixed)
+        return Submodel(matrix, self._fixed)
 
     def _load(self, member: int, point: np.ndarray | None) -> None:
         self.program.name = self._names[self.members[member]]

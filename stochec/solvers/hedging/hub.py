@@ -59,6 +59,7 @@ class Hub(PH):
         }
         hooks = {"extensions": Extensions, "extension_kwargs": {"classes": extensions}} if extensions else {}
         self._coupled: dict[str, Sequence[VarData]] = {}
+        self._variables: dict[str, Sequence[VarData]] = {}
         super().__init__(options | options_of(extensions), names, self._register, mpicomm=comm, **hooks)
         self.spcomm = self
 
@@ -143,19 +144,17 @@ class Hub(PH):
 
     def _register(self, name: str) -> BlockData:
         one = self._subsolvers[name]
-        part = one.submodel
-        model, self._coupled[name] = (
-            part.original() if self._has_extensions and part.original else (part.model, part.coupled)
-        )
+        # Extensions may read the whole model.
+        model, self._coupled[name], self._variables[name] = one.submodel.written(self._has_extensions)
         model._solver_plugin = None  # Extensions look for a persistent solver to tell of their changes.
         model._mpisppy_probability = one.subproblem.probability / self._subproblems.probabilities.sum()
         attach_root_node(model, 0.0, list(self._coupled[name]))
         return model
 
     def _load(self, scenario: str, values: np.ndarray | None) -> None:
-        one = self._subsolvers[scenario]
+        one, variables = self._subsolvers[scenario], self._variables[scenario]
         if values is not None:
-            _set_values(one.layout.variables, values)
+            _set_values(variables, values[: len(variables)])
             _set_values(self._coupled[scenario], one.point(values))
 
     def _terms(self) -> dict[int, Terms]:

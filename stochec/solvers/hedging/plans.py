@@ -92,7 +92,7 @@ class Plans:
             return False
         for index, one in subproblems.local.items():
             one.incumbent = plans[index]
-        named = {index: subproblems.local[index].layout.plan(plan) for index, plan in plans.items()}
+        named = {index: subproblems.local[index].submodel.plan(plan) for index, plan in plans.items()}
         record.objective, record.plans = objective, subproblems.collect_plans(named)
         self._points = points
         return True

@@ -43,11 +43,10 @@ class Subsolver:
         self.subproblem = problem.subproblems[index]
         began_s = run.elapsed_s
         self.submodel = self.subproblem.build()
-        self.milp, self.layout = Milp.of(self.submodel, run, self.subproblem.name)
+        self.milp = Milp.of(self.submodel, run, self.subproblem.name)
         run.subproblem_seconds[self.subproblem.name] = run.elapsed_s - began_s
         self.program, model = self.milp.program, self.milp.model
-        self.coupled = self.layout.columns(self.submodel.coupled)
-        self._switches = self.layout.columns(self.submodel.switches)
+        self.coupled, self._switches = self.submodel.coupled, self.submodel.switches
         self.cost, self.lower, self.upper, self.integer = (
             values[self.coupled] for values in (model.cost, model.lower, model.upper, model.integer)
         )
@@ -169,7 +168,7 @@ class Subsolver:
 
     def restore(self, plan: Plan) -> np.ndarray | None:
         """A stored plan as the model's variables, which need not be those that it was stored with."""
-        return self.milp.restore(self.layout.values(plan), self.coupled)
+        return self.milp.restore(self.submodel.values(plan), self.coupled)
 
     def relaxation(self) -> Matrix:
         """The model without its integers' rows that are held back."""

@@ -157,7 +157,7 @@ def test_reserve_sold_first_is_one_offer_per_block_for_the_whole_tree(tmp_path, 
 def test_a_limit_in_mw_and_no_least_size_build_no_side_binaries(tmp_path):
     def binaries(**market):
         study = Study.open(write_toy(tmp_path, **market)).data
-        model = decompose_by_bundle(study).subproblems[0].build().model
+        model = decompose_by_bundle(study).subproblems[0].build().written().model
         return {v.parent_component().name for v in model.component_data_objects(Var) if v.is_binary()}
 
     assert "day_ahead.selling" in binaries(min_bid_mwh=0.0)

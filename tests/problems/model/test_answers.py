@@ -151,4 +151,4 @@ def test_bundles_are_whole_subtrees_unless_a_size_is_given():
 def test_a_bundle_keeps_one_copy_of_what_its_scenarios_repeat():
     scenarios = built(partial(newsvendor, demands=(20, 50, 20, 50)), 4)
     (whole,) = Bundling(scenarios, [scenarios.tree.everything], World()).decomposition().subproblems
-    assert len(whole.build().model.x) == 3
+    assert len(whole.build().matrix.cost) == 3

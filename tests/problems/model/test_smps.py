@@ -329,7 +329,7 @@ def test_scenarios_share_what_is_not_random(tmp_path):
     assert scenarios[0].matrix.rows is scenarios[3].matrix.rows
     assert scenarios[0].matrix.cost is scenarios[3].matrix.cost
     subproblems = Bundling(scenarios, scenarios.tree.below(1), World()).decomposition().subproblems
-    first, *others = (subproblem.arrays().matrix for subproblem in subproblems)
+    first, *others = (subproblem.build().matrix for subproblem in subproblems)
     assert all(other.rows is first.rows for other in others)
 
 

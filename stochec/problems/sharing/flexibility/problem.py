@@ -21,7 +21,7 @@ def _whole_model(study: FlexibilityStudy) -> Block:
     from stochec.problems.sharing.optimise import minimising
 
     street, program = baseline_program(study)
-    return minimising(list(program.parts), program.subtree, street.income_eur, [], in_full=True).model
+    return minimising(list(program.parts), program.subtree, street.income_eur, []).written().model
 
 
 PROBLEM = Problem(

@@ -33,7 +33,7 @@ class SizingModel:
     study: SizingStudy
     start: Operation | None = None  # Without it, the search starts from the storage law's sizes.
 
-    def decomposition(self, in_full: bool = False) -> Decomposition:
+    def decomposition(self) -> Decomposition:
         study = self.study
         times, months = study.site.meters.times, study.months
         subproblems = [
@@ -42,7 +42,7 @@ class SizingModel:
                 + (f" of year {year + 1}" if len(study.years) > 1 else ""),
                 study.probability[year] / len(months),
                 months[month].stop - months[month].start,
-                partial(self._submodel, year, month, in_full),
+                partial(self._submodel, year, month),
             )
             for year, month in study.cells
         ]
@@ -100,7 +100,7 @@ class SizingModel:
         by_label = {asset.label: own for asset, own in zip(model.situation.assets, model.assets, strict=True)}
         return [by_label[size.asset.label].variables[size.key].decision for size in self.study.sizes]
 
-    def _submodel(self, year: int, month: int, in_full: bool) -> Submodel:
+    def _submodel(self, year: int, month: int) -> Submodel:
         """It counts its month as often as there are months, so that the mean is the span's cost."""
         study, model = self.study, self._month(year, month)
         horizon, months = model.situation.horizon, len(study.months)
@@ -114,7 +114,7 @@ class SizingModel:
                 "cvar"
             ]
         income_eur += investment.earnings["sizes"]
-        return minimising([*model.parts, *parts], model.subtree(), income_eur, coupled, in_full)
+        return minimising([*model.parts, *parts], model.subtree(), income_eur, coupled)
 
     def _declare_risk(self, model: SharingModel, month: int) -> Part:
         horizon, months = model.situation.horizon, len(self.study.months)

@@ -14,7 +14,7 @@ from stochec.solvers.extensive import extensive_model
 
 
 def _whole_model(study: SizingStudy) -> Block:
-    return extensive_model(SizingModel(study).decomposition(in_full=True))
+    return extensive_model(SizingModel(study).decomposition())
 
 
 PROBLEM = Problem(
