@@ -144,6 +144,15 @@ def test_the_auctions_scenarios_are_as_wide_as_its_errors(history):
     assert len(tree(history, None, at=local("04 15:00"), auction_nodes=1).table.names) == 9
 
 
+def test_an_auction_that_always_repeats_the_one_before_is_forecast_to(history):
+    """The last auction trades half of the day, and the other half must not dilute that."""
+    prices = history[["day_ahead"]].copy()
+    prices["intraday_2"] = prices["day_ahead"] + np.random.default_rng(0).normal(0, 20, len(prices)).round(2)
+    prices["intraday_3"] = prices["intraday_2"].where(history["intraday_3"].notna())
+    values = tree(prices, 1, at=local("05 10:00")).table.values
+    np.testing.assert_allclose(values["intraday_3"][:, 12:], values["intraday_2"][:, 12:], atol=0.02)
+
+
 def test_output_is_revealed_as_the_day_goes(history):
     def nodes(edition, scenarios, series=None):
         table = tree(
