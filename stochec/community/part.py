@@ -53,7 +53,7 @@ class Rows(NamedTuple):
     relation: Relation
     when: str
     where: np.ndarray | None
-    tightens: bool
+    tightens: bool | np.ndarray
 
 
 class Part:
@@ -115,12 +115,13 @@ class Part:
         when: str | None = None,
         where: np.ndarray | None = None,
         gives: Give | None = None,
-        tightens: bool = False,
+        tightens: bool | np.ndarray = False,
     ) -> None:
         """Add a rule, such as `a + b <= 3`, in each period, or only `where` a mask is true.
 
         A rule that `gives` may be broken where no plan could keep it, and the plan then says so. One that
         only `tightens` the relaxation, as every plan keeps it anyway, is left out until it is violated.
+        A mask says in which periods it may be.
         """
         when = when or _time_of(relation, where)
         if gives:

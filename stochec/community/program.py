@@ -140,6 +140,8 @@ class Program:
             return write_model(self.matrix, columns, rows, coupled, sign, in_full)
 
         lazy = self.columns(*(decision for decision in self._by_node if decision.role == "lazy switch"))
-        tightens = [np.full(len(nodes), rows.tightens) for _, rows, nodes in self._row_nodes]
+        tightens = [
+            self.subtree.layer(rows.when).at(rows.tightens)[nodes] for _, rows, nodes in self._row_nodes
+        ]
         valid_rows = np.flatnonzero(np.concatenate([_NONE, *tightens]))
         return Submodel(self.matrix, coupled, self._spans, sign, write, lazy=lazy, valid_rows=valid_rows)

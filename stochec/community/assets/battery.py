@@ -125,7 +125,11 @@ class Battery(Asset):
                 model.require("above_floor", stored >= self.soc_min * capacity_mwh)
             model.require("below_ceiling", stored <= self.soc_max * capacity_mwh)
         has_switch = not horizon.convex and not is_free and not isinstance(self.power_mw, Free)
-        model.require("shared_power", charge + discharge <= power_mw, tightens=has_switch)
+        model.require(
+            "shared_power",
+            charge + discharge <= power_mw,
+            tightens=has_switch & self._is_burning_dear(horizon),
+        )
         if has_switch:
             self._declare_one_direction(model, charge, discharge, stored)
         if horizon.reserve:
@@ -151,8 +155,17 @@ class Battery(Asset):
         )
         lowest_mwh = np.append(min(stored.start, floor_mwh), floors_mwh[:-1])
         highest_mwh = np.append(max(stored.start, ceiling_mwh), ceilings_mwh[:-1])
-        model.require("charge_fits", stored + period_h / outward * discharge <= highest_mwh, tightens=True)
-        model.require("discharge_is_stored", stored - period_h * inward * charge >= lowest_mwh, tightens=True)
+        waits = self._is_burning_dear(model.horizon)
+        model.require("charge_fits", stored + period_h / outward * discharge <= highest_mwh, tightens=waits)
+        model.require(
+            "discharge_is_stored", stored - period_h * inward * charge >= lowest_mwh, tightens=waits
+        )
+
+    def _is_burning_dear(self, horizon: Horizon) -> np.ndarray:
+        """By period, whether going both ways loses money at every price. Rules against it can then wait."""
+        lowest_eur = np.broadcast_to(horizon.series.get("day_ahead", 0.0), horizon.shape).min(axis=0)
+        kept = np.prod(self.efficiencies)
+        return np.asarray((1 - kept) * lowest_eur + kept * self.wear_eur_mwh >= 0)
 
     def _declare_reserve(self, model: AssetModel, output_mw: Linear, stored: State) -> None:
         """It keeps the power for an offer, and the energy to last. Outside its limits, it makes none."""
