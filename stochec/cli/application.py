@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 import sys
 import traceback
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -50,7 +51,7 @@ def _overview(
     """A decomposition solver for stochastic programs, with energy-community problems on top."""
 
 
-def build_application() -> typer.Typer:
+def build_application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     application = typer.Typer(
         callback=_overview,
         no_args_is_help=True,
@@ -59,14 +60,15 @@ def build_application() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for name in COMMANDS:
+    for name in commands:
         application.command(name)(importlib.import_module(f"stochec.cli.{name}").command)
     return application
 
 
 def run(arguments: list[str]) -> int:
+    named = [name for name in arguments[:1] if name in COMMANDS]  # Typer takes its time over each command.
     try:
-        build_application()(arguments, prog_name="stochec")
+        build_application(named or COMMANDS)(arguments, prog_name="stochec")
     except SystemExit as ending:
         # Typer gives 130 for Ctrl-C outside a solve.
         return RunInterrupted.exit_code if ending.code == 130 else int(ending.code or 0)

@@ -78,12 +78,7 @@ def parse_numbers(cells: np.ndarray, table_marks: frozenset[str]) -> tuple[np.nd
 
 
 def _parse_plain(cells: np.ndarray) -> np.ndarray:
-    try:
-        values = cells.astype(float)
-    except ValueError:
-        values = np.full(len(cells), np.nan)
-        filled = cells != ""
-        values[filled] = cells[filled].astype(float)
+    values = np.array([float(cell) if cell else math.nan for cell in cells.tolist()])
     if np.isinf(values).any():
         raise ValueError("not finite")
     return values

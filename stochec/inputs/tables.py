@@ -122,7 +122,8 @@ class Table:
         cells[self.text(column) == word] = ""
 
     def text(self, column: str, most_rows: int | None = None) -> np.ndarray:
-        return np.array([_unescape(cell.strip()) for cell in self._cells(column)[:most_rows]], dtype=object)
+        cells = map(str.strip, self._cells(column)[:most_rows].tolist())
+        return np.array([_unescape(cell) if "'" in cell else cell for cell in cells], dtype=object)
 
     def numbers(self, column: str, problems: Problems, allow_empty: bool = False) -> np.ndarray:
         """The column's values, NaN where empty or bad. Marks such as n/a count as empty."""

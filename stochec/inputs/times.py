@@ -105,7 +105,8 @@ def _parse_uniform_iso(cells: Sequence[str]) -> Stamps | None:
     if not first:
         return None
     ending, width = first["ending"], first.start("ending")
-    if not all(len(cell) == first.end() and cell.endswith(ending) and _ISO.match(cell) for cell in cells):
+    like_first = re.sub(r"\d", r"\\d", cells[0][:width]) + re.escape(ending)
+    if not all(map(re.compile(like_first).fullmatch, cells)):
         return None
     try:
         clock = pd.DatetimeIndex(np.array([cell[:width] for cell in cells], "datetime64[s]"))

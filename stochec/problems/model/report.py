@@ -70,14 +70,16 @@ def _recourse(schedule: pd.DataFrame, outcomes: pd.DataFrame, is_compact: bool) 
     ranges = ends["max"] - ends["min"]
     varying = ranges[ranges > 1e-6 * ends[["min", "max"]].abs().max(axis=1)]
     shown = varying.nlargest(_MOST_VARIABLES).index
-    rows = schedule[schedule["variable"].isin(shown)].set_index("scenario")
-    probability, views = outcomes.set_index("scenario")["probability"], {}
-    for name in shown:
-        own = rows.loc[rows["variable"] == name, "value"]
-        own = own.reindex(probability.index, fill_value=0.0) if is_compact else own
-        if (weights := probability[own.index].to_numpy()).any():
+    rows, views = schedule[schedule["variable"].isin(shown)], {}
+    grid = rows.pivot(index="scenario", columns="variable", values="value").reindex(outcomes["scenario"])
+    probability = outcomes["probability"].to_numpy()
+    for name, values in zip(
+        shown, (grid.fillna(0.0) if is_compact else grid)[shown].to_numpy().T, strict=True
+    ):
+        own, weights = values[~np.isnan(values)], probability[~np.isnan(values)]
+        if weights.any():
             marks = {"Mean": float(np.average(own, weights=weights))}
-            views[str(name)] = distribution("", "", own.to_numpy(), weights, marks).views[""]
+            views[str(name)] = distribution("", "", own, weights, marks).views[""]
     caption = selection(len(views), len(varying), "variables that differ, those that differ most", "schedule")
     return [Chart("A later decision", "Value", "Probability (%)", views, caption, menu="Variable")] * bool(
         views
