@@ -74,6 +74,31 @@ def test_an_offer_is_whole_and_lasts_its_hour(tmp_path):
     assert offers(solve(tmp_path, capacity_mwh=7.9))["reserve", "up"] == (8, 3)
 
 
+def test_reserve_that_is_sold_after_the_day_ahead_gate_is_whole_in_the_replan_that_sends_it(tmp_path):
+    """Rounding would offer 3 MW from 3.95 MWh. The plan holds 0.05 MWh more, until the last hour."""
+    (calendar := tmp_path / "calendar.toml").write_text('periods = 4\nreserve_gate = "D-1 16:00"\n[exchange]')
+    day = {
+        "scenario": 1,
+        "probability": 1,
+        "period": range(1, 5),
+        "day_ahead": 50,
+        "reserve_up": 8,
+        "reserve_down": 0,
+    }
+    site = Community(
+        [Battery(capacity_mwh=7.9, power_mw=10, round_trip_efficiency=1, soc_final=0.5, wear_eur_mwh=20)],
+        scenarios=Scenarios(file=day, day=DAY),
+        market=Market(calendar=str(calendar), reserve_duration_h=1),
+    )
+    bids = stochec.solve(site, "baseline")
+    with pytest.raises(stochec.InputError, match=r"no scenarios\.history, so give one with `history`"):
+        stochec.settle(bids)
+    run = stochec.replan(bids, real_day().filter(["day_ahead"]), "2025-01-09 16:00", gap=0)
+    assert run.tables["orders"]["power_mw"].tolist() == [4, 4, 4, 3]
+    assert run.tables["setpoints"]["battery_reserve_up_mw"].tolist() == pytest.approx([4, 4, 4, 3])
+    assert run.terms["reserve"] == pytest.approx(15 * 8)
+
+
 def test_fcr_keeps_its_margin_both_ways(tmp_path):
     run = solve(tmp_path, fcr=30.0)
     assert offers(run) == {("fcr", "both"): (0, 8)}

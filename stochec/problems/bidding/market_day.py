@@ -163,15 +163,19 @@ class MarketDay:
         return offers
 
     @property
-    def offers_whole_ticks(self) -> bool:
-        """Whether reserve that is sold first is planned in the units that the market takes.
+    def is_bid_sent(self) -> bool:
+        """Whether this is a replan after the day-ahead gate."""
+        return self.commitments.known_at is not None and "day_ahead_mwh" in self.commitments.fixed
 
-        By default not where a bid's side matters, since hedging can't branch on both.
+    @property
+    def offers_whole_ticks(self) -> bool:
+        """Whether the reserve offers that this plan sends are planned in the units that the market takes.
+
+        By default not while a bid's side matters, since hedging can't branch on both.
         """
         market = self.market
-        has_sides = market.min_bid_mwh > 0 or (
-            market.intraday_limit_mw is None and market.intraday_ratio > 0 and bool(self.auctions)
-        )
+        has_ratio = market.intraday_limit_mw is None and market.intraday_ratio > 0 and bool(self.auctions)
+        has_sides = (market.min_bid_mwh > 0 or has_ratio) and not self.is_bid_sent
         how = market.reserve_offers or ("rounded" if has_sides else "joint")
         return bool(self.calendar.exchange) and how == "joint" and not self.rounds_offers
 

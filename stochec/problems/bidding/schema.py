@@ -48,8 +48,8 @@ class Market(Keys):
     reserve_duration_h: float = Field(0.25, ge=0, le=24, description="How long called reserve must last.")
     reserve_offers: Literal["joint", "rounded"] | None = Field(
         None,
-        description='How reserve that is sold first becomes whole MW: in one "joint" model with the bids, or '
-        '"rounded" down afterwards. By default the former, unless there is a least bid or an intraday ratio.',
+        description='How offers of reserve become whole MW: in one "joint" model with the assets, or '
+        '"rounded" down afterwards. By default the former, except with a least bid or an intraday ratio.',
     )
     imbalance_limit: Literal["deviation", "none"] | float = Field(
         "deviation",

@@ -30,16 +30,19 @@ class ReserveMarket(Part):
                 self.give(-called_mwh)
                 self.earn("reserve_energy", day.price("day_ahead") * called_mwh)
             when = f"{sale.market}_offer"
-            is_first = day.stages.known[when][0] == 0
+            is_first = (stage := day.stages.known[when][0]) == 0
+            # An offer that waits for news is only foreseen here. A replan sends it.
+            is_sent = is_first or (day.is_bid_sent and day.tree.nodes_per_stage[stage] == 1)
+            is_whole = is_sent and day.offers_whole_ticks
             if (sold_mw := day.commitments.held(f"{product}_mw")) is not None:
                 key, price_eur = f"the {_SOLD[product]} that was sold", day.period_h * offer.earned_eur_mw
                 self.require(f"at_most_{product}", shares <= sold_mw, when="reserve")
                 gives = Give("reserve sold", key, _PENALTY, price_eur, "MW")
                 self.require(f"sold_{product}", shares >= sold_mw, when="reserve", gives=gives)
             # After the day-ahead prices, an offer for a single period is just the sum of the shares.
-            elif shares.terms and (is_first or not np.diff(day.stages.blocks[when]).all()):
+            elif shares.terms and (is_first or is_whole or not np.diff(day.stages.blocks[when]).all()):
                 most_mw, name = shares.range(day.shape)[1], f"offer_{product.removeprefix('reserve_')}"
-                if is_first and day.offers_whole_ticks:
+                if is_whole:
                     most = np.floor(most_mw / sale.terms.tick_mw + 1e-9)
                     size = self.decide(f"{name}_ticks", when, upper=most, role="count")
                     self.require(f"shared_{product}", shares == sale.terms.tick_mw * size, when="reserve")
