@@ -50,7 +50,7 @@ def orders(
 @naming_arguments
 def replan(
     run: Result | str | Path,
-    history: pd.DataFrame | str | Path,
+    history: pd.DataFrame | str | Path | None,
     at: dt.datetime | str,
     *,
     state: Mapping[str, float] | None = None,
@@ -62,7 +62,7 @@ def replan(
     overwrite: bool = False,
     overrides: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Plan the rest of the run's day from what the history held at the time `at`.
+    """Plan the rest of the run's day from what the history held at the time `at`. None is the study's own.
 
     A time without a zone is on the market's clock. `state` holds measurements, such as {"stored_mwh": 4.2}.
     `overrides` change the study from then on, such as {"battery.power_mw": 0} after a failure.
@@ -78,7 +78,7 @@ def replan(
 @naming_arguments
 def settle(
     run: Result | str | Path,
-    history: pd.DataFrame | str | Path,
+    history: pd.DataFrame | str | Path | None = None,
     *,
     day: dt.date | str | None = None,
     out: str | Path | None = None,
@@ -112,6 +112,7 @@ def backtest(
     Files are written only if `out` names a folder, whose finished days are then kept. `history` stands in
     for the study's own. `bids` is "solve", for the orders that `solve` and `replan` write, or "quick", for
     those of a smaller model. `method` and `gap` are by default those of `solve`, or "ef" and 0.0001 if quick.
+    `time_limit` is for each plan, and by default 60 seconds for `solve`'s bids.
     """
     arguments = dict(locals())
     if wants_ranks(ranks):

@@ -11,17 +11,20 @@ from stochec.cli.options import Flags, parse_settings, with_flags
 from stochec.cli.orders import MovedStudy, RunDay, RunPath
 from stochec.errors import RunInterrupted
 
-HistoryPath = Annotated[Path, typer.Option(metavar="CSV", help="The history table, with the day's values.")]
+HistoryPath = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="The history with the day's values; by default the study's."),
+]
 
 
 @with_flags(without=("method", "decompose", "ranks", "resume"))
 def command(
     run: RunPath,
-    history: HistoryPath,
     at: Annotated[
         str, typer.Option(metavar="TIME", help='Such as "2025-06-15 09:30", on the market\'s clock.')
     ],
     flags: Flags,
+    history: HistoryPath = None,
     state: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A measurement at TIME, such as stored_mwh=4.2."),

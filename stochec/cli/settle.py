@@ -14,7 +14,7 @@ from stochec.cli.replan import HistoryPath
 
 def command(
     run: RunPath,
-    history: HistoryPath,
+    history: HistoryPath = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each period's energy and money as CSV.")
     ] = None,

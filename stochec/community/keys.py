@@ -22,8 +22,8 @@ from pydantic.functional_validators import ModelWrapValidatorHandler
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from stochec.errors import Problems
-from stochec.inputs.given import as_frame
 from stochec.inputs.study_file import Section, parse_keys
+from stochec.inputs.tables import as_frame
 
 _UNIT = re.compile(r"(.+?)(_eur)?_([km])(wh?)")
 

@@ -154,9 +154,18 @@ class DeskModule(Protocol):
         """The result with its tables, some of which its user may have edited."""
 
     def open_run(
-        self, source: StudyFile, study: Any, result: Result, day: dt.date, history: HistorySource, run: Run
+        self,
+        source: StudyFile,
+        study: Any,
+        result: Result,
+        day: dt.date,
+        history: HistorySource | None,
+        run: Run,
     ) -> RunDesk[Any]:
-        """`study` is the run's, loaded, and has a `day`, a `calendar` and `periods`."""
+        """`study` is the run's, loaded, and has a `day`, a `calendar` and `periods`.
+
+        Without a `history`, the study's own counts.
+        """
 
     def open_backtest(
         self, source: StudyFile, history: HistorySource | None, method: str, days: Sequence[dt.date]

@@ -30,7 +30,7 @@ _SETTLED_KEYS = ("problem", "edition", "timezone", "scenarios", "market.calendar
 
 def replan_run(
     run: RunSource,
-    history: HistorySource,
+    history: HistorySource | None,
     at: dt.datetime | str,
     job: Job,
     state: Mapping[str, object],

@@ -36,7 +36,7 @@ class Settlement:
 
 def settle_run(
     run: RunSource,
-    history: HistorySource,
+    history: HistorySource | None,
     out: Path | None = None,
     day: dt.date | str | None = None,
     study_path: Path | None = None,

@@ -58,7 +58,7 @@ class TradedRun:
     def calendar(self) -> Calendar:
         return self.study.data.calendar
 
-    def desk(self, history: HistorySource, options: SolveOptions, world: World) -> RunDesk[Any]:
+    def desk(self, history: HistorySource | None, options: SolveOptions, world: World) -> RunDesk[Any]:
         run = Run(replace(options, method="ef"), bystanders=world)
         return self.module.open_run(self.study.source, self.study.data, self.result, self.day, history, run)
 

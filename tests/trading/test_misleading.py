@@ -1,6 +1,7 @@
 """Backtests and replans that would mislead if they kept quiet. All data is synthetic."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pytest
 import stochec
 from stochec.cli.application import run
 from stochec.errors import InputError
+from stochec.problems.bidding.desk.trader import Trader
+from stochec.trading import BACKTEST_TIME_LIMIT_S
 
 DAYS = ("2025-03-27", "2025-03-28")
 BATTERY = {"capacity_mwh": 20, "power_mw": 10, "round_trip_efficiency": 0.88}
@@ -75,6 +78,19 @@ def test_the_baseline_stands_in_where_time_runs_out(community):
     assert list(welfare.index) == list(DAYS)
     assert welfare["stochastic"].equals(welfare["baseline"])
     assert any("--time-limit came before any plan" in note for note in backtest.notes)
+
+
+def test_a_plan_that_time_left_unproven_is_used_and_named(community, monkeypatch):
+    solve = Trader.solve
+
+    def cut_short(study, run):
+        study, solution, schedule = solve(study, run)
+        run.started -= BACKTEST_TIME_LIMIT_S
+        return study, replace(solution, bound=None), schedule
+
+    monkeypatch.setattr(Trader, "solve", staticmethod(cut_short))
+    notes = stochec.backtest(community[0], DAYS[0], DAYS[0], policies=["forecast"]).notes
+    assert any("--time-limit came before a plan was proven" in note for note in notes)
 
 
 def test_a_battery_is_measured_per_mw_and_year_in_cycles_and_against_hindsight(community, tmp_path):

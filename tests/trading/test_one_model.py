@@ -14,11 +14,11 @@ DECIDED = "^(day_ahead|intraday_.|charge|discharge)_mwh$|^reserve_(up|down)_mw$"
 
 @pytest.mark.parametrize("edition", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_a_backtests_day_has_the_orders_of_solve_and_replan(community, edition):
-    folder, history = community
+    folder = community[0]
     overrides = {"edition": edition, "scenarios.size": 6, "scenarios.day_ahead_nodes": 2}
     bids = stochec.solve(folder, day=DAY, overrides=overrides)
-    planned = stochec.replan(bids, history, "2025-03-27 13:00")
-    by_hand = stochec.settle(planned, history).periods.filter(regex=DECIDED)
+    planned = stochec.replan(bids, None, "2025-03-27 13:00")
+    by_hand = stochec.settle(planned).periods.filter(regex=DECIDED)
     if edition == 1:  # A replan's table has the next gate's orders alone, and a backtest sends all.
         by_hand = by_hand.drop(columns="intraday_2_mwh")
     traded = stochec.backtest(folder, DAY, DAY, policies=["stochastic"], overrides=overrides)

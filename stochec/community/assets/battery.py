@@ -272,7 +272,9 @@ class Battery(Asset):
         (up, up_mw, up_mwh), (down, down_mw, down_mwh) = (
             horizon.reserved(plan, way) for way in ("up", "down")
         )
-        inward, outward = keys.charge_efficiency or 1, keys.discharge_efficiency or keys.round_trip_efficiency
+        inward, outward = 1, keys.round_trip_efficiency
+        if outward is None:
+            inward, outward = keys.charge_efficiency, keys.discharge_efficiency
         capacity, power, hours = keys.capacity_mwh, keys.power_mw, horizon.period_h
         floor, ceiling = keys.soc_min * capacity, keys.soc_max * capacity
         start = stored[:, -1:] if horizon.cyclic else horizon.start("stored_mwh", keys.soc_initial * capacity)

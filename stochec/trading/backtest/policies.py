@@ -17,6 +17,7 @@ REPLANS = ("none", "auctions", "hourly")
 OUT_OF_TIME = (
     "Warning: --time-limit came before any plan, so the plan before it stood in, or else the baseline."
 )
+UNPROVEN = "Warning: --time-limit came before a plan was proven to --gap, so the best one found was used."
 
 
 def trade(
@@ -49,6 +50,8 @@ def trade(
             stand_in = trade(desk, day, "baseline", "none", start, options, world)
             return stand_in | {"notes": [OUT_OF_TIME, *stand_in["notes"]]}
         require_sound(solution, run, day)
+        if not (run.remaining_s or options.is_proven(solution.objective, solution.bound)):
+            warnings[UNPROVEN] = UNPROVEN
         if is_bid:
             promise = solution
         else:

@@ -19,7 +19,7 @@ from stochec.problems.desk import BacktestDesk, HistorySource
 from stochec.results.folder import default_name, default_parent
 from stochec.results.gains import reference_of
 from stochec.solvers.options import DEFAULT_GAP, SolveOptions
-from stochec.trading import BACKTEST_GAP, BIDS
+from stochec.trading import BACKTEST_GAP, BACKTEST_TIME_LIMIT_S, BIDS
 from stochec.trading.backtest.policies import REPLANS, trade
 from stochec.trading.backtest.setup import chosen_days, chosen_policies
 from stochec.trading.backtest.store import SUBFOLDER, DayRecord, began_quick, history_digest
@@ -87,6 +87,8 @@ def backtest_study(
         raise InputError(f"--method must be ef or ph, not {method!r}; baseline is among --policies")
     usual_gap = BACKTEST_GAP if is_quick else DEFAULT_GAP
     options = replace(job.options, method=method, gap=usual_gap if gap is None else gap)
+    if not (is_quick or options.time_limit):
+        options = replace(options, time_limit=BACKTEST_TIME_LIMIT_S)
     desk = module.open_backtest(opened.source, history, method, list(map(dt.date.fromisoformat, days)))
     desk.is_quick = is_quick
     job = replace(job, options=opened.complete(options))

@@ -13,7 +13,7 @@ import pandas as pd
 
 from stochec.problems.desk import Storage
 from stochec.results.gains import Gain, money_columns, reference_of
-from stochec.trading.backtest.policies import OUT_OF_TIME
+from stochec.trading.backtest.policies import OUT_OF_TIME, UNPROVEN
 from stochec.trading.backtest.store import DayRecord
 from stochec.trading.stored_energy import stored_energy_eur, with_stored_energy
 
@@ -101,7 +101,7 @@ class DailyNotes:
     def add(self, record: DayRecord) -> None:
         self._traded += 1
         for outcome in record.policies.values():
-            for note in [*outcome.get("study_notes", []), *({OUT_OF_TIME} & set(outcome["notes"]))]:
+            for note in [*outcome.get("study_notes", []), *({OUT_OF_TIME, UNPROVEN} & set(outcome["notes"]))]:
                 self._days.setdefault(re.sub(r"\b\d(.*\b\d+)?", "", note), {})[record.day] = note
 
     def listed(self) -> list[str]:

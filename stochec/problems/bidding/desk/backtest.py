@@ -101,9 +101,10 @@ class Backtester(Trader, BacktestDesk[Bids]):
             return [day_ahead]
         if policy == "hindsight" and self.keys.market_rules(forecast, calendar).speculation_mw is None:
             return [first]  # It may bet, and so places all its orders at once.
-        times = {first} if replan == "none" else set(gates.values())
+        # All reserve that is sold first is offered at once, as no news comes between its gates.
+        times = {first, *(gate for gate in gates.values() if gate >= day_ahead and replan != "none")}
         if self.is_quick:
-            times |= {gate for gate in gates.values() if gate <= day_ahead}
+            times.add(day_ahead)
         if replan == "hourly" and policy != "hindsight":
             times |= set(hourly_times(calendar, day))
         if replan != "none" and calendar.edition > 1 and policy in ("stochastic", "known_prices"):

@@ -68,9 +68,18 @@ def placed_orders(result: Result, calendar: Calendar, day: dt.date) -> dict[str,
 
 
 def open_run(
-    source: StudyFile, study: BiddingStudy, result: Result, day: dt.date, history: HistorySource, run: Run
+    source: StudyFile,
+    study: BiddingStudy,
+    result: Result,
+    day: dt.date,
+    history: HistorySource | None,
+    run: Run,
 ) -> RunTrader:
     """The history loses the markets and the load that the study doesn't have."""
+    if history is None:
+        if not study.keys.scenarios.history:
+            raise InputError(f"{source.title} has no scenarios.history, so give one with --history")
+        history = source.inputs[study.keys.scenarios.history]
     table, own, markets = (
         read_history(history, named=study.keys.series),
         study.tree.table.values,

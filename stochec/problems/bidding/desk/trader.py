@@ -131,9 +131,10 @@ class Trader(Desk[Bids]):
         if self.keys.edition > 1 and "day_ahead" in closed:
             table = _without_bet_on_imbalance(table, closed)
         tree = ScenarioTree.implied(table, calendar.timeline(table.periods))
-        held = positions(earlier.orders, _expected(table), self.calendar, day)
+        expected = _expected(table)
+        held = positions(earlier.orders, expected, self.calendar, day)
         fixed = {column: values for column, values in held.items() if _market_of(column) in closed}
-        for product, price in reserve_prices(earlier.orders, _expected(table), self.calendar, day).items():
+        for product, price in reserve_prices(earlier.orders, expected, self.calendar, day).items():
             if sales(self.calendar)[product].is_paid_as_bid and "reserve" in closed:
                 fixed[f"{product}_eur_mw"] = price
         begun, state = periods_begun(self.calendar, day, at), earlier.state
