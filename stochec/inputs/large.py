@@ -58,7 +58,7 @@ def read_large_table(path: Path, expect: Collection[str]) -> Table:
                     f"{path} is over {MAX_FILE_BYTES // 10**6} MB, so it must be a CSV in UTF-8 with one "
                     f"header line, and then times and numbers alone: {error}"
                 ) from error
-    return read_table(path, expect)
+    return read_table(path, expect, converts_units=True)
 
 
 def _parse(path: Path, expect: Collection[str]) -> Table:

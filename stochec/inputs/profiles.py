@@ -60,7 +60,7 @@ def read_profiles(
     `stamps` ("start" or "end") and `unit` overrule the table. `timezone` is the zone whose midnights cut the
     days, and that of the times where the table states none.
     """
-    table = read_table(source, TIME_HEADERS)
+    table = read_table(source, TIME_HEADERS, converts_units=True)
     read = read_readings(table, Form("profiles", ("load", "pv")), timezone, stamps, unit)
     days = _cut_into_days(table, read.starts.clock, read.step_s)
     load_kwh, pv_kwh = read.energy_kwh.values()

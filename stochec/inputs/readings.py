@@ -26,6 +26,7 @@ TIME_HEADERS = (*TIME_NAMES, "start", "end")
 CLOCK_RULES = ("Europe/Madrid", "Europe/Lisbon", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
 # So many equal steps in a row are longer periods, not gaps.
 _STEADY_ROWS = 12
+_NO_UNIT = " [-]"  # As a row of units adds it.
 _BRACKETED = re.compile(r"[ _]*[\[(]([^\])]*)[\])]$")
 _UNIT_SUFFIX = re.compile(r"(?<=\w)_([km]wh?|wh)$")
 
@@ -118,7 +119,7 @@ def _read_members(
         kind, _, member = column.partition("_")
         spelling = table.spelling[column]
         if kind in form.kinds and member:
-            member, stated = _split_unit(spelling[len(kind) + 1 :].strip())
+            member, stated = _split_unit(spelling[len(kind) + 1 :].removesuffix(_NO_UNIT).strip())
             stated = Stated(unit, f"{form.section}.unit") if unit else stated or usual
             if stated.value.kind != "power" or stated.value.doubt:
                 cause = stated.value.doubt or f"is in {stated.value.name} ({stated.source}), not in kWh or kW"

@@ -25,5 +25,6 @@ def test_the_bills_are_the_same():
 
 
 def test_the_replan_settles_to_the_same_money_and_goes_on():
-    assert stochec.settle("replan", "history.csv").welfare_eur == pytest.approx(-40.153933)
+    settled = stochec.settle("replan", "history.csv")
+    assert settled.welfare_eur - settled.terms["stored_energy"] == pytest.approx(-40.153933)
     assert stochec.replan("replan", "history.csv", "2025-02-17 22:00").status == "optimal"

@@ -14,6 +14,7 @@ from stochec.community.ledger import Ledger
 from stochec.problems.sharing.allocation import allocate
 from stochec.problems.sharing.situation import Schedule, Situation
 from stochec.problems.sharing.tariffs import KWH_PER_MWH, hour_of
+from stochec.problems.sharing.violations import worst
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,17 +87,24 @@ class Costs:
             sharing_eur.append((lost_eur - received_kwh * saving_eur_kwh).sum(axis=0))
         return self.terms_eur | {"sharing": np.array(sharing_eur) * situation.horizon.is_open}
 
+    @property
+    def total_eur(self) -> float:
+        return sum(map(self.expected, self.terms_eur.values()))
+
+    @property
+    def keyed_total_eur(self) -> float:
+        return sum(map(self.expected, self.keyed_terms_eur.values()))
+
     def expected(self, values: np.ndarray) -> float:
         return float(self.situation.horizon.probability @ values.sum(axis=1))
 
     def audit(self) -> dict[str, float]:
         """The largest violation of each of the assets' rules, in MW or MWh."""
-        worst: dict[str, float] = {}
-        for asset, horizon in zip(self.situation.assets, self.situation.horizons, strict=True):
-            for rule, excess in audit_assets([asset], horizon, self.schedule):
-                is_open = horizon.is_open if np.ndim(excess) > 1 else True
-                worst[rule] = float(np.max(excess * is_open, initial=worst.get(rule, 0.0)))
-        return worst
+        return worst(
+            (rule, excess * (horizon.is_open if np.ndim(excess) > 1 else True))
+            for asset, horizon in zip(self.situation.assets, self.situation.horizons, strict=True)
+            for rule, excess in audit_assets([asset], horizon, self.schedule)
+        )
 
     def _counted_kwh(self, import_kwh: np.ndarray, export_kwh: np.ndarray) -> np.ndarray:
         """Each hour's lesser of all imports and all exports, in its last period."""

@@ -33,7 +33,7 @@ from stochec.problems.desk import (
 from stochec.problems.sharing.baseline import baseline_schedule
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.gaps import describe_gaps, list_gaps
-from stochec.problems.sharing.history import History
+from stochec.problems.sharing.history import History, series_of
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import Optimum, optimise
 from stochec.problems.sharing.outlook import Forecaster, observe, runs_through_midnight
@@ -67,15 +67,14 @@ class PosedStudy(SharingStudy):
 class _Desk(Desk[DayPlan]):
     assumptions = (
         "The assets follow their set-points, but a car takes what can't wait and a heat pump keeps its store "
-        "within limits. What cars are still owed at the end, cars_owed_kwh, is not yet paid for."
+        "within limits. What cars are owed at the end, beyond uncontrolled ones, counts in stored_energy."
     )
 
     def __init__(self, study: SharingStudy, history: HistorySource | None, method: str) -> None:
         if history is not None:
             name = "the history" if isinstance(history, pd.DataFrame) else Path(history).name
-            study = replace(
-                study, history=History(name, read_history(history, keep_unknown=True), study.meters.period_h)
-            )
+            frame = read_history(history, named=series_of(study.keys))
+            study = replace(study, history=History(name, frame, study.meters.period_h))
             study.history.require(study.keys, problems := Problems(name))
             problems.raise_if_any()
         self.study, self.method, self.forecaster = study, method, Forecaster(study)
@@ -263,7 +262,12 @@ def with_tables(result: Result) -> Result:
 
 
 def open_run(
-    source: StudyFile, study: SharingStudy, result: Result, day: dt.date, history: HistorySource, run: Run
+    source: StudyFile,
+    study: SharingStudy,
+    result: Result,
+    day: dt.date,
+    history: HistorySource | None,
+    run: Run,
 ) -> RunDesk[DayPlan]:
     return _RunDesk(study, history, "ef")
 

@@ -21,7 +21,7 @@ from stochec.problems.sharing.tariffs import KWH_PER_MWH, hour_of
 from stochec.solvers.decomposition import Plan
 
 MONTH = "month"  # The time of a decision that is taken once in each scenario, as a peak is.
-_PENALTY_EUR_MWH = 1e5
+PENALTY_EUR_MWH = 1e5
 _ROUNDING_EUR_KWH = 1e-9
 
 
@@ -85,7 +85,7 @@ class SharingModel:
     @cached_property
     def income_eur(self) -> Linear:
         """Minus the cost, in each period. On an elastic horizon, limits give as little as they can."""
-        penalties = (-_PENALTY_EUR_MWH * model.excess for model in self.assets)
+        penalties = (-PENALTY_EUR_MWH * model.excess for model in self.assets)
         return sum(
             (*penalties, *(income for part in self.parts for income in part.earnings.values())), Linear()
         )

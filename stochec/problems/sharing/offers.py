@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from stochec.community.linear import Linear, Relation
 from stochec.community.part import Part
@@ -14,8 +13,9 @@ from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import minimising
 from stochec.problems.sharing.request import RequestKeys
-from stochec.problems.sharing.search import Point, corners, find_jumps, search
+from stochec.problems.sharing.search import Point, corners, curve_figures, curve_table, search
 from stochec.problems.sharing.tariffs import KWH_PER_MWH
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.parallel.world import World
 from stochec.solvers.run import Run
 from stochec.solvers.standalone import solve_alone
@@ -44,30 +44,14 @@ def add_curve(solution: Solution, model: SharingModel, plan: Costs, request: Req
         assert solved, "the plan itself is an offer"
         offer = Costs(model.situation, model.schedule(solved.plan))
         moved_kwh = (sum(offer.drawn_kwh) - planned_kwh)[0]
-        audit = offer.audit() | {
-            "tolerance": (abs(moved_kwh) - tolerance_kwh).max(where=~is_requested, initial=0)
-        }
-        solution.audit |= {rule: max(excess, solution.audit.get(rule, 0.0)) for rule, excess in audit.items()}
-        return Point(
-            price, float(moved_kwh @ is_requested), sum(map(offer.expected, offer.terms_eur.values()))
-        )
+        strayed_kwh = (abs(moved_kwh) - tolerance_kwh)[~is_requested]
+        solution.audit = worst([*solution.audit.items(), *offer.audit().items(), ("tolerance", strayed_kwh)])
+        return Point(price, float(moved_kwh @ is_requested), offer.total_eur)
 
     least_kwh, most_kwh = shift_kwh.range(horizon.shape)[:, 0] @ is_requested
     resolution_kwh = request.resolution_kwh or max((most_kwh - least_kwh) / 1000, 1e-4)
     points = corners(
         list(search(best_offer, request.price_min_eur_kwh, request.price_max_eur_kwh, resolution_kwh))
     )
-    price, quantity_kwh, cost_eur = np.array(points).T
-    solution.tables["curve"] = pd.DataFrame(
-        {
-            "price_eur_kwh": price,
-            "flexibility_kwh": quantity_kwh.round(4) + 0.0,
-            "income_eur": price * quantity_kwh,
-            "gain_eur": solution.objective - cost_eur + price * quantity_kwh,
-        }
-    )
-    solution.extras |= {
-        "flexibility_min_kwh": round(quantity_kwh.min(), 4) + 0.0,
-        "flexibility_max_kwh": round(quantity_kwh.max(), 4) + 0.0,
-        "jumps": len(find_jumps(points, resolution_kwh)),
-    }
+    solution.tables["curve"] = curve_table(points, solution.objective)
+    solution.extras |= curve_figures(points, resolution_kwh)

@@ -13,13 +13,13 @@ import pandas as pd
 
 from stochec.community.assets.stays import PAST_DAY
 from stochec.community.horizon import Horizon
-from stochec.community.roster import named_series
 from stochec.errors import InputError
 from stochec.inputs.meters import REGISTERS
 from stochec.inputs.tables import normalise
+from stochec.problems.sharing.history import series_of
 from stochec.problems.sharing.situation import Situation
 from stochec.problems.sharing.study import ONE_DAY, SharingStudy
-from stochec.problems.sharing.tariffs import KWH_PER_MWH, SPOT, named_columns, rates_at
+from stochec.problems.sharing.tariffs import KWH_PER_MWH, SPOT, rates_at, uses_spot
 from stochec.scenarios.series import Series
 
 _KEPT_TREES = 64
@@ -142,9 +142,7 @@ def _to_forecast(
 ) -> tuple[pd.DataFrame, dict[str, Series], dict[str, float]]:
     """The history with the meters as further columns, each column's kind, and the meters' kWh per unit."""
     keys, meters = study.keys, study.meters
-    series = named_series(keys.assets)
-    named = {column for _, column in named_columns(keys)}
-    series |= {str(column): Series("known") for column in sorted(named - {SPOT})}
+    series = series_of(keys)
     since = at - pd.Timedelta(days=TRAINING_DAYS)
     span = slice(*meters.times.searchsorted([since, at - pd.Timedelta(hours=meters.period_h)], side="right"))
     if span.start == span.stop:
@@ -167,7 +165,7 @@ def _to_forecast(
             *(name for name in history if name.startswith(_OTHER_MARKETS) and name not in series),
         ]
         frame = frame.join(history.loc[since:].drop(columns=unused, errors="ignore"), how="outer")
-    if SPOT not in named:
+    if not uses_spot(keys):
         # A tree needs a price, so it gets one that is always known.
         end = at.tz_convert("UTC") + 3 * ONE_DAY
         frame = frame.reindex(pd.date_range(frame.index[0], end, freq=pd.Timedelta(hours=meters.period_h)))

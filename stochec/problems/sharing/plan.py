@@ -76,7 +76,7 @@ def peak_so_far_kw(study: SharingStudy, notes: list[str]) -> np.ndarray:
 def solution_of(model: SharingModel, optimum: Optimum, notes: list[str]) -> Solution:
     situation, costs = model.situation, Costs(model.situation, optimum.schedule)
     solution = audited(model, optimum, costs, notes)
-    keyed_eur = sum(map(costs.expected, costs.keyed_terms_eur.values()))
+    keyed_eur = costs.keyed_total_eur
     if (loss_eur := keyed_eur - solution.objective) >= 0.005:
         solution.notes.append(
             f"The plan is made for the best sharing. Under the {situation.keys.sharing.key} key, it costs "

@@ -9,6 +9,7 @@ from stochec.problems.contract import Problem
 from stochec.problems.sharing.plan import TABLES, solve, value_of_information, whole_model
 from stochec.problems.sharing.schema import SharingKeys
 from stochec.problems.sharing.study import describe, load_study
+from stochec.problems.sharing.trials import try_plan
 
 PROBLEM = Problem(
     name="sharing",
@@ -26,4 +27,5 @@ PROBLEM = Problem(
     parallel_methods=("ph",),
     whole_model=whole_model,
     value_of_information=value_of_information,
+    try_plan=try_plan,
 )

@@ -7,11 +7,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 JUMP_WIDTH_EUR_KWH = 1e-5
 # A jump is approached from either side and never hit, because any quantity across it is optimal there.
 _SIDE_EUR_KWH = 0.4 * JUMP_WIDTH_EUR_KWH
 _FIRST_INTERVALS = 32
+_DECIMALS = 6
 _GUESSES_BEFORE_HALVING = 3
 
 
@@ -59,6 +61,27 @@ def find_jumps(points: Sequence[Point], resolution_kwh: float) -> list[Jump]:
         if right.price - left.price <= JUMP_WIDTH_EUR_KWH
         and abs(right.quantity - left.quantity) > resolution_kwh
     ]
+
+
+def curve_table(points: Sequence[Point], baseline_eur: float) -> pd.DataFrame:
+    price, quantity, cost = np.array(points).T
+    return pd.DataFrame(
+        {
+            "price_eur_kwh": price,
+            "flexibility_kwh": quantity.round(_DECIMALS) + 0.0,
+            "income_eur": price * quantity,
+            "bill_eur": cost - price * quantity,
+            "gain_eur": baseline_eur - cost + price * quantity,
+        }
+    )
+
+
+def curve_figures(points: Sequence[Point], resolution_kwh: float) -> dict[str, float]:
+    return {
+        "flexibility_min_kwh": round(min(point.quantity for point in points), _DECIMALS) + 0.0,
+        "flexibility_max_kwh": round(max(point.quantity for point in points), _DECIMALS) + 0.0,
+        "jumps": len(find_jumps(points, resolution_kwh)),
+    }
 
 
 def corners(points: Sequence[Point]) -> list[Point]:

@@ -76,6 +76,15 @@ class Situation:
             export_kwh=probability @ self.export_kwh,
         )
 
+    def only(self, scenario: int) -> Situation:
+        series = {name: values[[scenario]] for name, values in self.horizon.series.items()}
+        return replace(
+            self,
+            horizon=replace(self.horizon, series=series, probability=np.ones(1)),
+            import_kwh=self.import_kwh[:, [scenario]],
+            export_kwh=self.export_kwh[:, [scenario]],
+        )
+
     @cached_property
     def day(self) -> slice:
         """The periods of the first day. Any others are only looked ahead to."""

@@ -25,7 +25,7 @@ from stochec.inputs.tables import normalise
 from stochec.inputs.times import find_zone
 from stochec.inputs.wording import list_briefly
 from stochec.problems.sharing.gaps import filled, list_gaps
-from stochec.problems.sharing.history import History
+from stochec.problems.sharing.history import History, series_of
 from stochec.problems.sharing.schema import SHARE_ROUNDING, SharingKeys
 from stochec.problems.sharing.tariffs import named_columns
 from stochec.scenarios.calendar import Calendar
@@ -104,7 +104,8 @@ def study_of(file: StudyFile, keys: SharingKeys) -> SharingStudy:
     frame, name = pd.DataFrame(), keys.history.file if keys.history else None
     if name:
         with file.problems.collecting():
-            frame = read_history(file.resolve(name), keep_unknown=True)
+            frame = read_history(file.resolve(name), named=series_of(keys))
+            file.notes += frame.attrs["notes"]
     with file.problems.collecting():
         meters = _of_members(_read_all_meters(file, keys), keys, file)
     tables = read_tables(keys.assets, file)
@@ -113,7 +114,7 @@ def study_of(file: StudyFile, keys: SharingKeys) -> SharingStudy:
     history = History(name, frame, meters.period_h)
     history.require(keys, file.problems)
     for key, column in named_columns(keys):
-        if key.endswith("eur_kwh") and is_market_column(normalise(column)):
+        if key.endswith("eur_kwh") and is_market_column(column):
             file.problems.add(
                 f"{key} names {column}, which is not in EUR/kWh. For the day-ahead price, give "
                 "buy_spot_factor or sell_spot_factor."

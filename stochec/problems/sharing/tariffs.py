@@ -39,8 +39,7 @@ def rates_at(keys: SharingKeys, times: pd.DatetimeIndex, column: Callable[[str],
     """`column` gives a series of the history in those periods."""
     rows = {name: row for row, name in enumerate(keys.tariffs)}
     tariffs = list(keys.tariffs.values())
-    has_spot = any(name == SPOT for _, name in named_columns(keys))
-    spot_eur_mwh = column(SPOT) if has_spot else np.zeros(len(times))
+    spot_eur_mwh = column(SPOT) if uses_spot(keys) else np.zeros(len(times))
 
     def price(key: str, spot_factors: list[float]) -> np.ndarray:
         fixed = np.array([by_period(getattr(tariff, key), times, column) for tariff in tariffs])
@@ -79,6 +78,10 @@ def hour_of(times: pd.DatetimeIndex) -> np.ndarray:
     """Each period's hour, counted from the first. The hour that the clocks repeat counts twice."""
     hours = (to_seconds(times) - 60 * times.minute.to_numpy()) // HOUR_S
     return hours - hours[0]
+
+
+def uses_spot(keys: SharingKeys) -> bool:
+    return any(column == SPOT for _, column in named_columns(keys))
 
 
 def named_columns(keys: SharingKeys) -> Iterator[tuple[str, str]]:

@@ -61,6 +61,13 @@ def test_the_cost_follows_from_the_periods_and_the_tariff(example, backtest):
         assert (periods["import_kwh"] - periods["export_kwh"]).tolist() == pytest.approx(net.tolist())
         peak = periods["import_kwh"].cummax()
         cost = (spot[periods.index] + 0.12) * periods["import_kwh"] + 4 * peak.diff().fillna(peak)
+        # Energy that the cars lack at the end, beside uncontrolled ones, counts at the last day's mean price.
+        lag_kwh = (
+            periods["cars_owed_kwh"].iloc[-1] - by_policy(backtest)["baseline"]["cars_owed_kwh"].iloc[-1]
+        )
+        heat = read(example, "history").set_index("time")["heat_kw"][periods.index]
+        stored_kwh = (3 * periods["heating_kwh"] - heat) @ 0.99 ** np.arange(47)[::-1]
+        cost.iloc[-1] += (lag_kwh - stored_kwh / 3) * (spot[periods.index][-23:].mean() + 0.12)
         assert (-cost).groupby(periods.index.date).sum().tolist() == pytest.approx(welfare[policy].tolist())
     assert welfare.sum()["hindsight"] > welfare.sum()["baseline"] < welfare.sum()["forecast"]
 
@@ -146,6 +153,18 @@ def test_a_day_is_planned_replanned_and_settled_as_its_files_grow(example, tmp_p
     settled = stochec.settle(later, folder / "history.csv")
     assert sum(settled.terms.values()) == pytest.approx(settled.welfare_eur)
     assert settled.terms["sharing"] > 0 > settled.terms["supply"]
+
+
+def test_the_set_points_are_held_on_other_scenarios(example):
+    plan = stochec.solve(example, day="2025-03-20", overrides={"scenarios.size": 3}, gap=1e-6)
+    assert stochec.evaluate(plan).objective == pytest.approx(plan.objective, rel=1e-6)
+    fresh = {"scenarios.seed": 1}
+    best = stochec.solve(example, day="2025-03-20", overrides={"scenarios.size": 3} | fresh, gap=1e-6)
+    tried = stochec.evaluate(plan, overrides=fresh)
+    assert tried.objective > best.objective + 0.01 and not tried.infeasible
+    assert len(stochec.evaluate(plan, overrides={"battery.cellar.power_kw": 0.1}).infeasible) == 3
+    with pytest.raises(stochec.InputError, match="keep its day"):
+        stochec.evaluate(plan, overrides={"scenarios.day": "2025-03-21"})
 
 
 def test_a_car_gets_what_it_is_measured_to_be_owed_at_midnight(example):

@@ -217,6 +217,8 @@ def test_the_sizes_are_held_in_another_year(tmp_path):
     result = stochec.solve(site.keys, gap=1e-6, out=tmp_path / "run")
     tried = stochec.evaluate(tmp_path / "run", overrides={"years": [other]}, gap=1e-6)
     assert tried.objective == pytest.approx(site.costs_eur(*sizes_of(result))[1], rel=1e-5)
+    checked = stochec.validate(result, replications=2, size=3, overrides={"years": [other]}, gap=1e-6)
+    assert [checked.value_low, checked.value_high] == pytest.approx([tried.objective] * 2)
 
 
 def test_the_written_study_bills_with_the_chosen_sizes(tmp_path):

@@ -1,19 +1,22 @@
-"""Checks a plan against the study's rules. It shares no code with the model or with the plan's own sums."""
+"""Checks a plan against the study's rules, and its own bills against the solver's cost."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from stochec.community.asset import Excesses
+from stochec.community.law import Schedule
+from stochec.problems.contract import Interval
 from stochec.problems.sharing.flexibility.plan import DayPlan
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
+from stochec.problems.sharing.paper_battery import audit_batteries
+
+_BATTERY_KEYS = ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max", "soc_initial")
 
 
-def audit_baseline(study: FlexibilityStudy, plan: DayPlan, cost_eur: float) -> dict[str, float]:
-    return {
-        **_physics(study, plan),
-        "curtailment": _worst(abs(plan.curtailed_kwh)),
-        "cost": abs(float(_bills(study, plan).sum()) - cost_eur),
-    }
+def audit_baseline(study: FlexibilityStudy, plan: DayPlan, cost_eur: Interval) -> Excesses:
+    yield from _audit_plan(study, plan, cost_eur)
+    yield "curtailment", plan.curtailed_kwh
 
 
 def audit_offer(
@@ -22,66 +25,34 @@ def audit_offer(
     baseline: DayPlan,
     price: float,
     flexibility_kwh: float,
-    cost_eur: float,
-) -> dict[str, float]:
-    """`cost_eur` and `flexibility_kwh` are the curve's claims at this price. The cost is before income."""
-    shift = _meters(study, plan) - _meters(study, baseline)
-    requested = np.isin(np.arange(study.periods), study.window)
-    delivered, bills = shift[:, requested].sum(axis=1), _bills(study, plan)
-    return {
-        **_physics(study, plan),
-        "curtailment": _worst(-plan.curtailed_kwh, plan.curtailed_kwh - study.pv_kwh),
-        "cost": abs(float(bills.sum()) - cost_eur),
-        "delivery": abs(float(delivered.sum()) - flexibility_kwh),
-        "tolerance": _worst((abs(shift.sum(axis=0)) - study.tolerance_kwh)[~requested]),
-        "no_loss": _worst(bills - price * delivered - _bills(study, baseline)),
-    }
+    cost_eur: Interval,
+) -> Excesses:
+    """`flexibility_kwh` and `cost_eur` are the solver's claims at this price. The cost is before income."""
+    shift_kwh, requested = plan.meter_kwh - baseline.meter_kwh, np.isin(range(study.periods), study.window)
+    delivered_kwh = shift_kwh[:, requested].sum(axis=1)
+    yield from _audit_plan(study, plan, cost_eur)
+    yield "delivery", abs(delivered_kwh.sum() - flexibility_kwh)
+    yield "tolerance", (abs(shift_kwh.sum(axis=0)) - study.tolerance_kwh)[~requested]
+    yield "no loss", plan.bills_eur(study) - price * delivered_kwh - baseline.bills_eur(study)
 
 
-def _physics(study: FlexibilityStudy, plan: DayPlan) -> dict[str, float]:
-    meters = _meters(study, plan)
-    settled = plan.supply_kwh + plan.purchase_kwh - plan.surplus_kwh - plan.sale_kwh
-    level_faults, limit_faults, power_faults = [], [], []
-    for battery, charge, discharge, stored in zip(
-        study.batteries, plan.charge_kwh, plan.discharge_kwh, plan.stored_kwh, strict=True
-    ):
-        size = battery.capacity_kwh
-        flow = charge * battery.charge_efficiency - discharge / battery.discharge_efficiency
-        level_faults.append(abs(battery.soc_initial * size + flow.cumsum() - stored))
-        limit_faults += [battery.soc_min * size - stored, stored - battery.soc_max * size]
-        limit_faults.append(battery.soc_final_min * size - stored[-1:])
-        power_faults += [
-            -charge,
-            -discharge,
-            np.maximum(charge, discharge) - battery.power_kw * study.period_h,
-        ]
-    return {
-        "balance": _worst(abs(meters - settled)),
-        "trades": _worst(-plan.supply_kwh, -plan.surplus_kwh, -plan.purchase_kwh, -plan.sale_kwh),
-        "pool": _worst(abs((plan.purchase_kwh - plan.sale_kwh).sum(axis=0))),
-        "contracted_power": _worst(abs(meters) - study.contracted_kw[:, None] * study.period_h),
-        "storage": _worst(*level_faults),
-        "state_of_charge": _worst(*limit_faults),
-        "battery_power": _worst(*power_faults),
-        "one_direction": _worst(np.minimum(plan.charge_kwh, plan.discharge_kwh)),
-    }
+def _audit_plan(study: FlexibilityStudy, plan: DayPlan, cost_eur: Interval) -> Excesses:
+    drawn_kwh = plan.curtailed_kwh + study.by_owner(plan.charge_kwh - plan.discharge_kwh)
+    yield "balance", abs(study.load_kwh - study.pv_kwh + drawn_kwh - plan.meter_kwh)
+    yield "trades", -np.array([plan.supply_kwh, plan.surplus_kwh, plan.purchase_kwh, plan.sale_kwh])
+    yield "pool", abs((plan.purchase_kwh - plan.sale_kwh).sum(axis=0))
+    yield "contracted power", abs(plan.meter_kwh) - study.contracted_kw[:, None] * study.period_h
+    yield "curtailment", np.array([-plan.curtailed_kwh, plan.curtailed_kwh - study.pv_kwh])
 
+    capacity_kwh, rate_kwh = (
+        study.of_batteries("capacity_kwh"),
+        study.of_batteries("power_kw") * study.period_h,
+    )
+    keys = {key: study.of_batteries(key) for key in _BATTERY_KEYS}
+    schedule = Schedule(plan.charge_kwh, plan.discharge_kwh, plan.stored_kwh)
+    yield from audit_batteries(schedule, capacity_kwh, rate_kwh, **keys)
+    yield "battery final charge", study.of_batteries("soc_final_min") * capacity_kwh - plan.stored_kwh[:, -1:]
 
-def _meters(study: FlexibilityStudy, plan: DayPlan) -> np.ndarray:
-    meters = study.load_kwh - study.pv_kwh + plan.curtailed_kwh
-    for index, owner in enumerate(study.owners):
-        meters[owner] += plan.charge_kwh[index] - plan.discharge_kwh[index]
-    return meters
-
-
-def _bills(study: FlexibilityStudy, plan: DayPlan) -> np.ndarray:
-    local = plan.purchase_kwh - plan.sale_kwh
-    retail = plan.supply_kwh * study.buy_eur_kwh - plan.surplus_kwh * study.sell_eur_kwh
-    bills = (retail + local * study.local_eur_kwh + local.clip(min=0) * study.grid_tariff_eur_kwh).sum(axis=1)
-    for owner, battery, discharge in zip(study.owners, study.batteries, plan.discharge_kwh, strict=True):
-        bills[owner] += battery.wear_eur_kwh * discharge.sum()
-    return bills
-
-
-def _worst(*violations: np.ndarray) -> float:
-    return float(np.concatenate([[0.0], *(violation.ravel() for violation in violations)]).max())
+    bills_eur = plan.bills_eur(study)
+    outside_eur = max(cost_eur.low - bills_eur.sum(), bills_eur.sum() - cost_eur.high)
+    yield "cost", outside_eur / max(abs(bills_eur).sum(), 1.0)

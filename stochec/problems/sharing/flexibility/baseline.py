@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from stochec.community.law import Schedule
+from stochec.problems.contract import Interval
 from stochec.problems.sharing.flexibility.dispatch import Dispatcher
 from stochec.problems.sharing.flexibility.infeasibility import explain_infeasibility
 from stochec.problems.sharing.flexibility.model import baseline_program
@@ -16,13 +18,14 @@ from stochec.solvers.backends.sparse import csr_array
 from stochec.solvers.run import Run
 
 _TIE_EUR = 1e-9
+_HELD_KWH = 1e-7
 
 
 @dataclass(frozen=True)
 class Baseline:
     plan: DayPlan
     bills_eur: np.ndarray
-    bound_eur: float
+    cost_eur: Interval  # As the solver has it.
 
 
 def solve_baseline(study: FlexibilityStudy, run: Run) -> Baseline:
@@ -41,7 +44,18 @@ def solve_baseline(study: FlexibilityStudy, run: Run) -> Baseline:
     if chosen.values is None:
         raise program.failure("the tie-break lost the cheapest plan")
     plan = _share_pro_rata(dispatcher.plan(chosen.values), study)
-    return Baseline(plan, plan.bills_eur(study), cheapest.bound)
+    return Baseline(plan, plan.bills_eur(study), Interval(cheapest.bound, cheapest.objective))
+
+
+def held_cost_eur(study: FlexibilityStudy, schedule: Schedule, run: Run) -> float:
+    """With the best trades around the batteries' schedule. It is infinite if the study forbids that."""
+    dispatcher = Dispatcher(*baseline_program(study), run, "the held baseline")
+    matrix = dispatcher.program.matrix
+    for name, held_kwh in (("charge_kwh", schedule.charge), ("discharge_kwh", schedule.discharge)):
+        columns, held_kwh = dispatcher.columns(name).ravel(), held_kwh.ravel()
+        lower_kwh, upper_kwh = (held_kwh - _HELD_KWH).clip(min=0), held_kwh + _HELD_KWH
+        dispatcher.program.set_bounds(columns, lower_kwh, upper_kwh.clip(max=matrix.upper[columns]))
+    return dispatcher.relax().objective
 
 
 def _tie_break_weights(dispatcher: Dispatcher) -> np.ndarray:

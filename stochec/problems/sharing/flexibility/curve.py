@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stochec.problems.contract import Interval
 from stochec.problems.sharing.flexibility.audit import audit_offer
 from stochec.problems.sharing.flexibility.baseline import Baseline
 from stochec.problems.sharing.flexibility.dispatch import Dispatcher, Stopped
@@ -14,6 +15,7 @@ from stochec.problems.sharing.flexibility.model import offer_program
 from stochec.problems.sharing.flexibility.plan import DayPlan
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.search import Point, corners, search
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.backends.answer import Answer
 from stochec.solvers.run import Run
 
@@ -104,6 +106,7 @@ class Offers:
         study, values, point = self.study, self._values(answer), self._point(price, answer)
         plan = self.dispatcher.plan(values)
         bills_eur = plan.bills_eur(study)
+        solved_eur = Interval(point.cost - (answer.objective - answer.bound), point.cost)
         point = point._replace(cost=float(bills_eur.sum()))
         return Offer(
             point=point,
@@ -111,6 +114,6 @@ class Offers:
             flexibility_kwh=values[self._flexibility],
             bills_eur=bills_eur,
             meter_kwh=plan.meter_kwh.sum(axis=0),
-            audit=audit_offer(study, plan, self.baseline.plan, *point),
+            audit=worst(audit_offer(study, plan, self.baseline.plan, price, point.quantity, solved_eur)),
             plan=plan if price in study.price_range_eur_kwh else None,
         )

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from stochec.errors import NoSolutionError, RunInterrupted
-from stochec.problems.contract import Solution
+from stochec.problems.contract import Solution, Tables, Trial
 from stochec.problems.sharing.flexibility.audit import audit_baseline
-from stochec.problems.sharing.flexibility.baseline import solve_baseline
+from stochec.problems.sharing.flexibility.baseline import held_cost_eur, solve_baseline
 from stochec.problems.sharing.flexibility.curve import Curve, Offers
 from stochec.problems.sharing.flexibility.dispatch import Stopped
 from stochec.problems.sharing.flexibility.falls import find_falls
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.flexibility.tables import make_tables
-from stochec.problems.sharing.search import find_jumps
+from stochec.problems.sharing.paper_battery import certain_trial, held_schedule
+from stochec.problems.sharing.search import curve_figures, find_jumps
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.run import Run
 
 
@@ -32,25 +35,27 @@ def solve_study(study: FlexibilityStudy, run: Run) -> Solution:
     points = [offer.point for offer in offers]
     jumps = find_jumps(points, study.resolution_kwh)
     falls = find_falls(study, baseline, offers)
-    audit = audit_baseline(study, baseline.plan, cost_eur)
-    for offer in offers:
-        audit |= {rule: max(violation, audit.get(rule, 0.0)) for rule, violation in offer.audit.items()}
+    of_offers = (item for offer in offers for item in offer.audit.items())
     return Solution(
         objective=cost_eur,
         # The status speaks for the whole run, so a curve that was cut short withholds the bound.
-        bound=min(baseline.bound_eur, cost_eur) if curve.is_complete else None,
+        bound=min(baseline.cost_eur.low, cost_eur) if curve.is_complete else None,
         terms={name: float(cost.sum()) for name, cost in baseline.plan.costs_eur(study).items()},
-        audit=audit,
+        audit=worst([*audit_baseline(study, baseline.plan, baseline.cost_eur), *of_offers]),
         tables={**make_tables(study, baseline, offers, jumps), "falls": falls},
-        extras={
-            "flexibility_min_kwh": round(min(point.quantity for point in points), 6) + 0.0,
-            "flexibility_max_kwh": round(max(point.quantity for point in points), 6) + 0.0,
-            "jumps": len(jumps),
-            "resolution_kwh": study.resolution_kwh,
-            "prices_solved": curve.prices_solved,
-        },
+        extras=curve_figures(points, study.resolution_kwh)
+        | {"resolution_kwh": study.resolution_kwh, "prices_solved": curve.prices_solved},
         notes=_notes(curve, falls),
     )
+
+
+def try_plan(solved: FlexibilityStudy, tables: Tables, study: FlexibilityStudy, run: Run) -> Trial:
+    baseline = tables["batteries"][tables["batteries"]["price_eur_kwh"].isna()]
+    schedule = held_schedule(baseline, np.array(study.members)[study.owners], study.periods)
+    try:
+        return certain_trial(held_cost_eur(study, schedule, run))
+    except Stopped:
+        raise run.no_plan_error() from None
 
 
 def _notes(curve: Curve, falls: pd.DataFrame) -> list[str]:

@@ -9,7 +9,7 @@ from stochec.problems.sharing.flexibility.baseline import Baseline
 from stochec.problems.sharing.flexibility.curve import Offer
 from stochec.problems.sharing.flexibility.plan import DayPlan
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
-from stochec.problems.sharing.search import Jump
+from stochec.problems.sharing.search import Jump, curve_table
 
 
 def make_tables(
@@ -17,7 +17,9 @@ def make_tables(
 ) -> dict[str, pd.DataFrame]:
     ends = [(offer.point.price, offer.plan) for offer in offers if offer.plan is not None]
     return {
-        "curve": _curve(baseline, offers),
+        "curve": curve_table([offer.point for offer in offers], baseline.bills_eur.sum()).assign(
+            gap_eur=[round(offer.gap_eur, 9) for offer in offers]
+        ),
         "jumps": pd.DataFrame(
             np.reshape(
                 [(jump.price, jump.before.quantity, jump.after.quantity) for jump in jumps], (-1, 3)
@@ -44,20 +46,6 @@ def make_tables(
             ignore_index=True,
         ),
     }
-
-
-def _curve(baseline: Baseline, offers: list[Offer]) -> pd.DataFrame:
-    price, quantity, cost = np.array([offer.point for offer in offers]).T
-    return pd.DataFrame(
-        {
-            "price_eur_kwh": price,
-            "flexibility_kwh": quantity.round(6) + 0.0,
-            "income_eur": price * quantity,
-            "bill_eur": cost - price * quantity,
-            "gain_eur": baseline.bills_eur.sum() - cost + price * quantity,
-            "gap_eur": [round(offer.gap_eur, 9) for offer in offers],
-        }
-    )
 
 
 def _shares(study: FlexibilityStudy, baseline: Baseline, offer: Offer) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from stochec.problems.sharing.sizing.law import law_sizes
 from stochec.problems.sharing.sizing.operation import Operation, operate
 from stochec.problems.sharing.sizing.search import find_sizes
 from stochec.problems.sharing.sizing.study import SizingStudy
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.run import Run
 
 TABLES = ("sizes", "years", "bills", "schedule")
@@ -102,9 +103,8 @@ def _terms_eur(built: Operation) -> dict[str, float]:
 
 
 def _audit(built: Operation, solver_eur: float | None) -> dict[str, float]:
-    audit = {"budget": finance.over_budget(built.study, built.sizes)}
-    for rule, excess in (item for month in built.months for item in month.audit.items()):
-        audit[rule] = max(audit.get(rule, 0.0), excess)
+    audit = worst(item for month in built.months for item in month.audit.items())
+    audit["budget"] = finance.over_budget(built.study, built.sizes)
     if solver_eur is not None:
         # The ledgers may find less: a solver may pay a fixed cost for nothing, or divide CVaR's value badly.
         audit["cost"] = max(built.objective - solver_eur, 0.0) / max(

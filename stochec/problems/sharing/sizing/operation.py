@@ -35,8 +35,7 @@ class Month(NamedTuple):
         import_kwh, export_kwh = (kwh[:, 0] for kwh in costs.meters_kwh)
         bills = account(situation.keys, situation.rates, import_kwh, export_kwh, situation.horizon.period_h)
         terms_eur = {name: costs.expected(eur) for name, eur in costs.terms_eur.items()}
-        keyed_eur = sum(map(costs.expected, costs.keyed_terms_eur.values()))
-        return cls(terms_eur, keyed_eur, bills["bill_eur"], costs.audit(), costs.schedule)
+        return cls(terms_eur, costs.keyed_total_eur, bills["bill_eur"], costs.audit(), costs.schedule)
 
 
 @dataclass(frozen=True)
@@ -99,8 +98,7 @@ def operate(
 
 def idle_cost_eur(study: SizingStudy, year: int, month: int) -> float:
     model = SharingModel(study.situation(year, month, np.zeros(len(study.sizes))))
-    costs = Costs(model.situation, _idle(model))
-    return sum(map(costs.expected, costs.terms_eur.values()))
+    return Costs(model.situation, _idle(model)).total_eur
 
 
 def _idle(model: SharingModel) -> Schedule:
@@ -112,7 +110,7 @@ def _at_least_cost(model: SharingModel, run: Run) -> Month:
 
     name = f"{model.situation.times[0]:%Y-%m} with given sizes"
     # A plan that was found within the time limit still needs its figures.
-    unhurried = Run(replace(run.options, time_limit=None))
+    unhurried = Run(replace(run.options, time_limit=None), journal=run.journal)
     solved = solve_alone(name, cost_submodel(model), unhurried)
     if solved is None:
         raise InfeasibleError(f"The assets have no plan in {name}")

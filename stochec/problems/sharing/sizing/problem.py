@@ -9,7 +9,7 @@ from stochec.problems.sharing.sizing.answer import SHARING_STUDY, TABLES, solve
 from stochec.problems.sharing.sizing.model import SizingModel
 from stochec.problems.sharing.sizing.schema import SizingKeys
 from stochec.problems.sharing.sizing.study import SizingStudy, describe, load_study
-from stochec.problems.sharing.sizing.trials import foresight, try_plan
+from stochec.problems.sharing.sizing.trials import foresight, resample, try_plan
 from stochec.solvers.extensive import extensive_model
 
 
@@ -33,4 +33,5 @@ PROBLEM = Problem(
     whole_model=_whole_model,
     value_of_information=foresight,
     try_plan=try_plan,
+    resample=resample,
 )

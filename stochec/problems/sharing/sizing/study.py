@@ -18,17 +18,16 @@ from stochec.community.sizes import Free
 from stochec.errors import InputError
 from stochec.inputs.history import read_history
 from stochec.inputs.study_file import StudyFile
-from stochec.inputs.tables import normalise
 from stochec.inputs.wording import list_briefly
 from stochec.problems.sharing import study as sharing
 from stochec.problems.sharing.accounts import months_of
 from stochec.problems.sharing.gaps import describe_gaps, list_gaps
-from stochec.problems.sharing.history import History
+from stochec.problems.sharing.history import History, series_of
 from stochec.problems.sharing.outlook import observe
 from stochec.problems.sharing.schema import HistoryTable
 from stochec.problems.sharing.situation import Situation
 from stochec.problems.sharing.sizing.schema import SizingKeys
-from stochec.problems.sharing.tariffs import named_columns
+from stochec.problems.sharing.tariffs import SPOT, uses_spot
 
 
 class FreeSize(NamedTuple):
@@ -129,14 +128,11 @@ def load_study(file: StudyFile) -> SizingStudy:
         {"history": HistoryTable(file=keys.years[0].history)} if keys.years and not keys.history else {}
     )
     site = sharing.study_of(file, keys.model_copy(update=stand_in))
-    columns = [name for _, name in named_columns(keys)] + [
-        name for one in keys.assets for name, _ in one.needs()
-    ]
-    columns = list(dict.fromkeys(map(normalise, columns)))
+    columns = [SPOT] * uses_spot(keys) + list(series_of(keys))
     years = []
     for year in keys.years:
         with file.problems.collecting():
-            frame = read_history(file.resolve(year.history), keep_unknown=True)
+            frame = read_history(file.resolve(year.history), named=series_of(keys))
             own = History(year.history, frame, site.meters.period_h)
             years.append(_laid_on_meters(own, site, columns, keys.history is not None, file.notes))
     for history in years if keys.years else [site.history]:

@@ -1,4 +1,4 @@
-"""Sizes on other years than they were chosen for: `evaluate`, and the value of knowing the year."""
+"""Sizes on other years than they were chosen for: `evaluate`, `validate` and `compare --vss`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from stochec.errors import InputError
 from stochec.inputs.wording import list_briefly
-from stochec.problems.contract import Foresight, Interval, Tables, Trial
+from stochec.problems.contract import Foresight, Interval, Tables, Trial, Weigh
 from stochec.problems.sharing.history import History
 from stochec.problems.sharing.sizing.operation import blended, operate
 from stochec.problems.sharing.sizing.search import Found, find_sizes
@@ -34,6 +34,11 @@ def try_plan(solved: SizingStudy, tables: Tables, other: SizingStudy, run: Run) 
     )
     note = "The sizes are held, and each month is planned with hindsight."
     return Trial(operation.objective, operation.bound, outcomes, notes=[note])
+
+
+def resample(study: SizingStudy, weigh: Weigh) -> SizingStudy:
+    kept, probability = weigh(study.probability)
+    return replace(study, years=[study.years[year] for year in kept], probability=probability)
 
 
 def foresight(study: SizingStudy, run: Run) -> Foresight:

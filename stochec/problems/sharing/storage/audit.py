@@ -4,33 +4,35 @@ from __future__ import annotations
 
 import numpy as np
 
+from stochec.community.asset import Excesses
+from stochec.community.law import Schedule
+from stochec.problems.sharing.paper_battery import audit_batteries
 from stochec.problems.sharing.storage.study import StorageStudy
 
+_AMPLE_KWH = 1e15  # In the place of an infinite capacity, of which no share can be taken.
 
-def audit(
-    study: StorageStudy, charge: np.ndarray, discharge: np.ndarray, stored: np.ndarray, cost_eur: float
-) -> dict[str, float]:
-    """The schedules are [battery, period], over all days."""
-    profiles, prices, efficiency = study.profiles, study.prices, study.efficiency
-    meters = profiles.load_kwh - profiles.pv_kwh
-    meters += study.uncertainty * np.abs(meters).max(axis=1)[:, None]
-    producers = profiles.load_kwh.max(axis=1) == 0
-    meters[producers] = meters[producers].clip(max=0)
-    own_surplus = (-meters[study.owners]).clip(min=0)
-    meters[study.owners] += charge - discharge
 
-    imports, exports = meters.clip(min=0).sum(axis=0), -meters.clip(max=0).sum(axis=0)
+def audit(study: StorageStudy, schedule: Schedule) -> Excesses:
+    """The schedule is by [battery, period], over all days."""
+    keys = {"charge_efficiency": study.efficiency, "discharge_efficiency": study.efficiency}
+    capacity_kwh, rate_kwh = study.capacity_kwh.clip(max=_AMPLE_KWH)[:, None], study.rate_kwh[:, None]
+    for day in study.profiles.days:
+        own = Schedule(*(kwh[:, day] for kwh in schedule))
+        yield from audit_batteries(own, capacity_kwh, rate_kwh, soc_initial=0.0, soc_final=0.0, **keys)
+    yield "own surplus", schedule.charge + _net_load_kwh(study)[study.owners].clip(max=0)
+
+
+def billed_eur(study: StorageStudy, schedule: Schedule) -> float:
+    meters = _net_load_kwh(study)
+    meters[study.owners] += schedule.charge - schedule.discharge
+    prices, imports, exports = study.prices, meters.clip(min=0).sum(axis=0), -meters.clip(max=0).sum(axis=0)
     billed = prices.buy_eur_kwh * imports.sum() - prices.sell_eur_kwh * exports.sum()
-    billed -= prices.incentive_eur_kwh * np.minimum(imports, exports).sum()
-    flow = efficiency * charge - discharge / efficiency
-    levels = np.hstack([flow[:, day].cumsum(axis=1) for day in profiles.days])
-    violations = {
-        "storage": np.abs(levels - stored),
-        "capacity": np.maximum(-levels, levels - study.capacity_kwh[:, None]),
-        "empty_at_midnight": np.abs(levels[:, [day.stop - 1 for day in profiles.days]]),
-        "power": np.maximum(charge, discharge) - study.power_kw[:, None] * profiles.period_h,
-        "own_surplus": charge - own_surplus,
-        "one_direction": np.abs(np.minimum(charge, discharge)),
-        "cost": np.abs(billed - cost_eur),
-    }
-    return {rule: float(np.max(violation, initial=0.0)) for rule, violation in violations.items()}
+    return float(billed - prices.incentive_eur_kwh * np.minimum(imports, exports).sum())
+
+
+def _net_load_kwh(study: StorageStudy) -> np.ndarray:
+    meters = study.profiles.load_kwh - study.profiles.pv_kwh
+    meters += study.uncertainty * np.abs(meters).max(axis=1)[:, None]
+    producers = study.profiles.load_kwh.max(axis=1) == 0
+    meters[producers] = meters[producers].clip(max=0)
+    return meters

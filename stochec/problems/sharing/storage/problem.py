@@ -5,14 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from stochec.community.law import Schedule
-from stochec.problems.contract import Problem, Solution
+from stochec.problems.contract import AUDIT_TOLERANCE, Problem, Solution, Tables, Trial
+from stochec.problems.sharing.paper_battery import certain_trial, held_schedule
 from stochec.problems.sharing.storage.accounts import Account, self_balanced, with_storage, without_storage
-from stochec.problems.sharing.storage.audit import audit
+from stochec.problems.sharing.storage.audit import audit, billed_eur
 from stochec.problems.sharing.storage.community import worst_case
 from stochec.problems.sharing.storage.days import Day, by_law, by_lp
 from stochec.problems.sharing.storage.schema import StorageKeys
 from stochec.problems.sharing.storage.study import StorageStudy, describe, load_study
 from stochec.problems.sharing.storage.tables import community_table, days_table, schedule_table, sizing_table
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.run import Run
 
 
@@ -33,7 +35,7 @@ def solve(study: StorageStudy, run: Run) -> Solution:
         objective=cost_eur,
         bound=None if clipped_days else min(cost_eur, bound_eur),
         terms={name: float(values.sum()) for name, values in plan.terms_eur(prices).items()},
-        audit=audit(study, *schedule, cost_eur),
+        audit=worst(audit(study, schedule)) | {"cost": abs(billed_eur(study, schedule) - cost_eur)},
         tables={
             "schedule": schedule_table(study, surplus, days, schedule),
             "sizing": sizing,
@@ -48,6 +50,12 @@ def solve(study: StorageStudy, run: Run) -> Solution:
         },
         notes=_notes(study, clipped_days, cost_eur > totals["cost_without_storage"] + 1e-6),
     )
+
+
+def try_plan(solved: StorageStudy, tables: Tables, other: StorageStudy, run: Run) -> Trial:
+    schedule = held_schedule(tables["schedule"], other.owner_names, len(other.profiles.times))
+    is_feasible = max(worst(audit(other, schedule)).values()) <= AUDIT_TOLERANCE
+    return certain_trial(billed_eur(other, schedule) if is_feasible else np.inf)
 
 
 def _plan(study: StorageStudy, surplus: np.ndarray, run: Run) -> tuple[list[Day], float]:
@@ -109,4 +117,5 @@ PROBLEM = Problem(
     describe=describe,
     solve=solve,
     tables=("schedule", "sizing", "community", "days"),
+    try_plan=try_plan,
 )

@@ -24,6 +24,10 @@ class StorageStudy:
     power_kw: np.ndarray
 
     @property
+    def owner_names(self) -> np.ndarray:
+        return np.array(self.profiles.members, dtype=object)[self.owners]
+
+    @property
     def threshold_eur_kwh(self) -> float:
         return incentive_threshold(self.prices.sell_eur_kwh, self.efficiency)
 

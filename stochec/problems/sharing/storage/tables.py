@@ -19,7 +19,7 @@ def schedule_table(
     own = surplus[study.owners]
     return pd.DataFrame(
         {
-            "member": _names(study)[battery],
+            "member": study.owner_names[battery],
             "period": period + 1,
             "time": study.profiles.times[period],
             "surplus_kwh": own.ravel(),
@@ -36,7 +36,7 @@ def sizing_table(study: StorageStudy, surplus: np.ndarray, schedule: Schedule) -
     capacity_kwh, rate_kwh = needs(schedule)
     return pd.DataFrame(
         {
-            "member": _names(study),
+            "member": study.owner_names,
             "capacity_kwh": capacity_kwh,
             "power_kw": rate_kwh / study.profiles.period_h,
             "discharged_kwh": schedule.discharge.sum(axis=1),
@@ -68,7 +68,3 @@ def days_table(study: StorageStudy, figures: dict[str, np.ndarray]) -> pd.DataFr
     starts = [day.start for day in study.profiles.days]
     sums = {name: np.add.reduceat(values, starts) for name, values in figures.items()}
     return pd.DataFrame({"day": study.profiles.times[starts].strftime("%Y-%m-%d"), **sums})
-
-
-def _names(study: StorageStudy) -> np.ndarray:
-    return np.array(study.profiles.members, dtype=object)[study.owners]

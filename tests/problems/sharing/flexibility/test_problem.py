@@ -12,6 +12,7 @@ from stochec.problems.sharing.flexibility.baseline import solve_baseline
 from stochec.problems.sharing.flexibility.curve import Offers
 from stochec.problems.sharing.flexibility.falls import find_falls
 from stochec.problems.sharing.flexibility.problem import PROBLEM
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 
@@ -154,9 +155,10 @@ def test_an_infeasible_baseline_names_its_cause(street, solved, columns, member,
 @pytest.mark.parametrize(
     ("flow", "rules"),
     [
-        ("charge_kwh", {"balance", "contracted_power", "storage", "battery_power", "delivery", "tolerance"}),
-        ("discharge_kwh", {"one_direction", "cost", "no_loss"}),
-        ("stored_kwh", {"state_of_charge"}),
+        ("charge_kwh", {"balance", "battery balance", "battery limits"}),
+        ("supply_kwh", {"contracted power", "delivery", "tolerance", "cost"}),
+        ("discharge_kwh", {"battery direction", "cost", "no loss"}),
+        ("stored_kwh", {"battery balance"}),
         ("curtailed_kwh", {"curtailment"}),
         ("sale_kwh", {"pool"}),
     ],
@@ -165,8 +167,20 @@ def test_the_audit_catches_each_broken_rule(street, flow, rules):
     study = random_street(street, 0)
     baseline = solve_baseline(study, Run())
     broken = replace(baseline.plan, **{flow: getattr(baseline.plan, flow) + 9})
-    audit = audit_offer(study, broken, baseline.plan, 0.0, 0.0, baseline.bills_eur.sum())
+    audit = worst(audit_offer(study, broken, baseline.plan, 0.0, 0.0, baseline.cost_eur))
     assert rules <= {rule for rule, violation in audit.items() if violation > 0.01}
+
+
+def test_a_held_baseline_is_priced_anew_or_found_infeasible(street, solved):
+    member = {"name": "a", "battery": BATTERY}
+    study = street({"load_a": [2, 2]}, [member], buy_eur_kwh=[0.1, 0.3])
+    tables = solved(study).tables
+    dearer = PROBLEM.try_plan(
+        study, tables, street({"load_a": [2, 3]}, [member], buy_eur_kwh=[0.3, 0.1]), Run()
+    )
+    assert dearer.objective == pytest.approx(4 * 0.3 + 0.1)
+    weaker = street({"load_a": [2, 2]}, [{"name": "a", "battery": BATTERY | {"power_kw": 1}}])
+    assert PROBLEM.try_plan(study, tables, weaker, Run()).infeasible
 
 
 @pytest.mark.parametrize("solves", [0, 8])

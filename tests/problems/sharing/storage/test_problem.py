@@ -6,11 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stochec import write_example
-from stochec.errors import NoSolutionError
+from stochec.community.law import Schedule
+from stochec.errors import InputError, NoSolutionError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.sharing.storage.audit import audit
 from stochec.problems.sharing.storage.community import incentive_threshold, plan_day
 from stochec.problems.sharing.storage.problem import PROBLEM
+from stochec.problems.sharing.violations import worst
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 
@@ -115,18 +117,30 @@ def test_no_profile_in_the_band_makes_the_plan_cost_more(community, solved, memb
 @pytest.mark.parametrize(
     ("rule", "charge", "discharge", "stored"),
     [
-        ("storage", [1, 0], [0, 1], [0.5, 0]),
-        ("capacity", [2, 0], [0, 2], [2, 0]),
-        ("power", [2, 0], [0, 2], [2, 0]),
-        ("empty_at_midnight", [1, 0], [0, 0], [1, 1]),
-        ("own_surplus", [0, 1], [0, 1], [0, 0]),
-        ("one_direction", [1, 0], [1, 0], [0, 0]),
-        ("cost", [0, 0], [0, 0], [0, 0]),
+        ("battery balance", [1, 0], [0, 1], [0.5, 0]),
+        ("battery limits", [2, 0], [0, 2], [2, 0]),
+        ("battery limits", [0.5, 0], [0, 2], [0.5, 0]),
+        ("battery final charge", [1, 0], [0, 0], [1, 1]),
+        ("own surplus", [0, 1], [0, 1], [0, 0]),
+        ("battery direction", [1, 0], [1, 0], [0, 0]),
     ],
 )
 def test_the_audit_catches_each_broken_rule(community, rule, charge, discharge, stored):
     study = community([[3, 0]], [0], efficiency=1.0, capacity_kwh=1, power_kw=1)
-    assert audit(study, *np.array([[charge], [discharge], [stored]]), cost_eur=0.0)[rule] >= 0.5
+    assert worst(audit(study, Schedule(*np.array([[charge], [discharge], [stored]]))))[rule] >= 0.5
+
+
+def test_a_held_schedule_is_priced_anew_or_found_infeasible(community, solved):
+    study = community([[6, 0], [0, -1]], [0], 0.5, incentive=0.6)
+
+    def held(surplus, owners=(0,)):
+        return PROBLEM.try_plan(study, solved(study).tables, community(surplus, owners, 0.5, 0.7), Run())
+
+    # It stores 4 kWh to give 1, of which the neighbour now wants half.
+    assert held([[5, 0], [0, -0.5]]).objective == pytest.approx(0.5 * (0.35 - 0.7) - 2 * 0.18)
+    assert held([[3, 0], [0, -1]]).infeasible
+    with pytest.raises(InputError, match="the same batteries"):
+        held([[6, 0], [0, -1]], [1])
 
 
 def test_the_time_limit_ends_the_lp_with_advice(community):
