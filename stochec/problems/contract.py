@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
+from stochec.problems.foresight import Foresight, Interval  # noqa: F401
+
 if TYPE_CHECKING:
     import numpy as np
     import pandas as pd
@@ -46,22 +48,6 @@ class Solution:
     # A baseline may break a study's limit. It then says so in `notes`, and its audit may fail.
     breaks_limits: bool = False
     texts: dict[str, str] = field(default_factory=dict)  # Further files of the run's folder, by name.
-
-
-class Interval(NamedTuple):
-    """Encloses an objective, between a plan's value and a proven bound."""
-
-    low: float
-    high: float
-
-
-@dataclass(frozen=True)
-class Foresight:
-    """The two objectives that the stochastic optimum is measured against."""
-
-    wait_and_see: Interval  # With each scenario known in advance.
-    forecast_plan: Interval | None  # With the mean scenario's first decision held; None if infeasible.
-    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

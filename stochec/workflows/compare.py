@@ -18,7 +18,6 @@ from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 from stochec.workflows import continuing
 from stochec.workflows.contenders import PURE, TEXTBOOK, VARIANTS, contender, is_in_part, line_up
-from stochec.workflows.information import information_values
 from stochec.workflows.solve import Job, solve_study
 from stochec.workflows.study import Study
 
@@ -223,7 +222,7 @@ def _with_information_value(comparison: Comparison, study: Study, job: Job) -> C
         raise RunInterrupted(message, result=_best(comparison.results)) from None
     except NoSolutionError as error:
         return replace(comparison, notes=[*comparison.notes, f"No value of information: {error}"])
-    values = information_values(study.objective.sense, list(comparison.results.values()), foresight)
+    values = foresight.values(study.objective.sense, list(comparison.results.values()))
     return replace(comparison, information_value=values, notes=[*comparison.notes, *foresight.notes])
 
 

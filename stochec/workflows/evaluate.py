@@ -9,7 +9,7 @@ import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -30,7 +30,7 @@ from stochec.workflows.study import Study
 _TABLES = ("evaluation", "outcomes", "schedule", "welfare")
 _WORK_PREFIX = ".stochec-unfinished-"
 RunSource = str | Path | Result
-Scenarios = str | Path | pd.DataFrame | None
+Scenarios: TypeAlias = str | Path | pd.DataFrame | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -184,7 +184,6 @@ def test_replications_resume_and_add_up_over_shards(tmp_path, monkeypatch, capsy
         ("validate incentives", "no distribution to draw"),
         ("validate arbitrage", "only lists its own scenarios"),
         ("validate arbitrage --replications 1", "from 2 to"),
-        ("evaluate storage", "no first stage"),
         ("evaluate model --scenarios x.csv", "no scenario table"),
     ],
 )

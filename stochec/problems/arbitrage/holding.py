@@ -1,16 +1,24 @@
-"""Holding a run's futures on other scenarios, in which the tariffs are set anew."""
+"""Holding futures on scenarios whose tariffs are set anew: a run's, or those for the mean scenario."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from stochec.errors import InfeasibleError, InputError
-from stochec.problems.arbitrage.planner import Planner
+from stochec.inputs.wording import list_briefly
+from stochec.problems.arbitrage.feasibility import check_limits
+from stochec.problems.arbitrage.findings import Findings, ScenarioSolver
+from stochec.problems.arbitrage.futures import best_futures, futures_for
+from stochec.problems.arbitrage.planner import Planner, choose_futures, solve_whole
 from stochec.problems.arbitrage.study import ArbitrageStudy
+from stochec.problems.arbitrage.tariffs import CLOSED_EUR
 from stochec.problems.contract import Tables, Trial
+from stochec.problems.foresight import Foresight, Interval
+from stochec.solvers.independent import solve_in_rounds
 from stochec.solvers.run import Run
 
 
@@ -44,3 +52,68 @@ def _cost_eur(single: ArbitrageStudy, run: Run) -> float:
         return math.nan
     assert solution is not None
     return solution.objective
+
+
+def value_of_information(study: ArbitrageStudy, run: Run) -> Foresight:
+    check_limits(study)
+    findings = Findings.resume(study, run)
+    solver = ScenarioSolver(study, findings, run)
+    solver.find_plans()
+    solver.prove()
+    if not findings.is_complete:
+        raise run.no_plan_error()
+    wait_and_see = _solve_apart(study, findings, run)
+    if isinstance(wait_and_see, str):
+        raise InfeasibleError(f"Whatever the futures, {wait_and_see}")
+    futures_kwh = run.world.on_root(lambda: _forecast_futures_kwh(study, run))
+    bought = "the" if futures_kwh is None else f"{futures_kwh:.6g} kWh, the"
+    return Foresight.of(
+        wait_and_see,
+        f"buys {bought} futures that are best for the mean scenario",
+        futures_kwh,
+        lambda kwh: _solve_apart(replace(study, futures_range_kwh=(kwh, kwh)), findings, run),
+    )
+
+
+def _forecast_futures_kwh(study: ArbitrageStudy, run: Run) -> float | None:
+    mean = study.alone(None)
+    try:
+        return choose_futures(mean, solve_whole(mean, _aside(run)), run)[0]
+    except InfeasibleError:
+        return None
+
+
+def _solve_apart(study: ArbitrageStudy, findings: Findings, run: Run) -> Interval | str:
+    """The objective when each scenario picks its own futures, or else the scenarios that can't."""
+    costs_eur = np.empty((len(study.scenarios), 2))
+    pending = []
+    for scenario in range(len(costs_eur)):
+        single, own = study.alone(scenario), slice(scenario, scenario + 1)
+        low_eur, unlimited_eur = (
+            best_futures(single, operating_eur[own], study.futures_range_kwh).objective_eur
+            for operating_eur in (findings.bound_eur, findings.cost_eur)
+        )
+        costs_eur[scenario] = low_eur, futures_for(single, findings.dispatch[own]).objective_eur
+        if costs_eur[scenario, 1] > unlimited_eur + CLOSED_EUR:
+            pending.append(scenario)
+    for results in solve_in_rounds(pending, lambda s: _within_spot_limit(study.alone(s), run), run):
+        for scenario, (low_eur, high_eur) in results.items():
+            costs_eur[scenario] = max(costs_eur[scenario, 0], low_eur), min(costs_eur[scenario, 1], high_eur)
+    if impossible := [study.scenarios[s] for s in np.flatnonzero(np.isinf(costs_eur[:, 0]))]:
+        return f"scenario {list_briefly(impossible)} can't keep within market.spot_max_kwh"
+    if np.isinf(costs_eur).any():
+        raise run.no_plan_error()
+    return Interval.blending(costs_eur, study.probability, study.risk)
+
+
+def _within_spot_limit(single: ArbitrageStudy, run: Run) -> Interval:
+    try:
+        proposal = solve_whole(single, _aside(run))
+    except InfeasibleError:
+        return Interval(math.inf, math.inf)
+    return Interval(proposal.bound_eur, futures_for(single, proposal.dispatch).objective_eur)
+
+
+def _aside(run: Run) -> Run:
+    """For a solve on one rank, within the same time limit, whose progress is not the run's."""
+    return replace(run, history=[], on_progress=None)

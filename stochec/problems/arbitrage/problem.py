@@ -54,9 +54,9 @@ def whole_model(study: ArbitrageStudy) -> Block:
 
 
 def value_of_information(study: ArbitrageStudy, run: Run) -> Foresight:
-    from stochec.problems.arbitrage import foresight
+    from stochec.problems.arbitrage import holding
 
-    return foresight.value_of_information(study, run)
+    return holding.value_of_information(study, run)
 
 
 def try_plan(solved: ArbitrageStudy, tables: Tables, other: ArbitrageStudy, run: Run) -> Trial | None:

@@ -1,4 +1,4 @@
-"""Trying a run's day-ahead bids on scenarios that it hasn't seen, and drawing such scenarios."""
+"""Holding day-ahead bids on a tree, be they a run's or the mean scenario's, and drawing fresh trees."""
 
 from __future__ import annotations
 
@@ -13,15 +13,20 @@ from stochec.errors import InputError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.bidding.audit import audit
 from stochec.problems.bidding.baseline import baseline_schedule
+from stochec.problems.bidding.conflicts import name_unmet
+from stochec.problems.bidding.decomposition import build_submodel
 from stochec.problems.bidding.evaluation import clear, try_positions
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.products import PRODUCTS
-from stochec.problems.bidding.schedule import find_unmet
+from stochec.problems.bidding.schedule import find_unmet, read_plans, schedule_of_plans
 from stochec.problems.bidding.study import load
 from stochec.problems.bidding.tables import tabulate
-from stochec.problems.bidding.welfare import objective_terms_eur, total_eur
+from stochec.problems.bidding.welfare import Objective, objective_terms_eur, total_eur
 from stochec.problems.contract import AUDIT_TOLERANCE, Tables, Trial
+from stochec.problems.foresight import Foresight, Interval
+from stochec.scenarios.table import ScenarioTable
 from stochec.solvers.run import Run
+from stochec.solvers.standalone import Solved, solve_alone, solve_each
 
 _HELD = (
     "The day-ahead bids are held, with any reserve that is sold before them. Later stages are optimised on "
@@ -108,3 +113,53 @@ def _by_scenario(
         baseline_eur=baseline_eur, excess_mwh=excess_mwh.sum(axis=1), excess_cost_eur=cost_eur.sum(axis=1)
     )
     return {"schedule": tables["schedule"].assign(excess_mwh=excess_mwh.ravel()), "welfare": welfare}
+
+
+def foresight(study: BiddingStudy, run: Run) -> Foresight:
+    """Call it on every rank."""
+    table = study.tree.table
+
+    def informed(scenario: int) -> Solved:
+        solved = _solve(
+            _known(study, {column: values[[scenario]] for column, values in table.values.items()}), run
+        )
+        assert solved is not None, "a scenario of a feasible tree is feasible alone"
+        return solved
+
+    alone = solve_each(informed, [1.0] * len(table.names), run)
+    ends_eur = [(one.objective, one.bound) for one in alone]
+    forecast = _known(
+        study, {column: table.probability[None] @ values for column, values in table.values.items()}
+    )
+
+    def follow(planned: Solved) -> Interval | str:
+        schedule = schedule_of_plans(forecast, read_plans(forecast, [planned.plan]))
+        offers_mw = {f"{product}_mw": schedule[f"{product}_mw"][0] for product in forecast.offers}
+        positions_mwh = np.tile(schedule["day_ahead_mwh"], (len(study.bundles), 1))
+        trial = try_positions(study, positions_mwh, offers_mw, run)
+        if not trial.unmet:
+            return Interval(trial.objective_eur, trial.bound_eur)
+        return (
+            f"it breaks {' and '.join(map(name_unmet, trial.unmet))}. With any excess of imbalance settled "
+            f"at its price, it would earn {trial.objective_eur:,.2f} EUR"
+        )
+
+    return Foresight.of(
+        Interval.blending(ends_eur, study.probability, study.risk, sign=-1),
+        "is the day-ahead bid that is best for the mean scenario, taken at any price, and any reserve sold "
+        "before it, with every later stage optimised on the tree",
+        run.world.on_root(lambda: _solve(forecast, run)),
+        follow,
+    )
+
+
+def _known(study: BiddingStudy, values: dict[str, np.ndarray]) -> BiddingStudy:
+    """One path that is known in advance, under the whole tree's limits."""
+    path = study.on(ScenarioTable(["known"], np.ones(1), values))
+    return replace(path, bid_table=study.limits_table, keys=study.keys.model_copy(update={"risk": None}))
+
+
+def _solve(path: BiddingStudy, run: Run) -> Solved | None:
+    if np.greater(*path.day_ahead.range_mwh).any():
+        return None
+    return solve_alone("a known path", build_submodel(path, path.bundles[0], Objective.of(path)), run)

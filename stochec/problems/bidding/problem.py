@@ -62,7 +62,7 @@ def _whole_model(study: BiddingStudy) -> Block:
 
 
 def _foresight(study: BiddingStudy, run: Run) -> Foresight:
-    from stochec.problems.bidding.foresight import foresight
+    from stochec.problems.bidding.holding import foresight
 
     return foresight(study, run)
 

@@ -1,8 +1,9 @@
-"""Holding a first stage, and optimising what follows it."""
+"""Holding a first stage, be it a run's or the mean scenario's, and optimising what follows it."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,20 @@ import pandas as pd
 
 from stochec.errors import InputError, NoSolutionError
 from stochec.problems.contract import Tables, Trial
+from stochec.problems.foresight import Foresight, Interval
 from stochec.problems.model.bundle import Merged
 from stochec.problems.model.bundling import Bundling
 from stochec.problems.model.diagnosis import improving_ray
+from stochec.problems.model.mean_scenario import mean_scenario
 from stochec.problems.model.plans import audited, by_scenario
+from stochec.problems.model.scenario import Node, Scenario
 from stochec.problems.model.study import ModelStudy, Scenarios
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
 from stochec.solvers.run import Run
 
+_MEAN = "the mean scenario, whose every coefficient is the mean of the scenarios'"
 _GAP_SHARE = 0.25
 _ROUNDING = 1e-7
 _UNBOUNDED = Answer("optimal", None, -math.inf, -math.inf)
@@ -150,3 +155,85 @@ def try_plan(solved: ModelStudy, tables: Tables, other: ModelStudy, run: Run) ->
         infeasible=followed.infeasible,
         notes=notes,
     )
+
+
+def foresight(study: ModelStudy, run: Run) -> Foresight:
+    """Call it on every rank."""
+    scenarios, is_held, world = study.begin(run), study.is_held(), run.world
+    informed = np.sum(world.allgather(_wait_and_see(scenarios, is_held, run)), 0)
+    mean = mean_scenario(study, scenarios, world)
+    forecast, decision = world.on_root(lambda: _forecast_decision(scenarios, mean, run))
+    notes = []
+    if free := [name for name, held in zip(study.first.first_stage, is_held, strict=True) if not held]:
+        notes.append(
+            f"{', '.join(free)} is optimised on the tree too, and with perfect information is still one "
+            "value for all scenarios."
+        )
+    elif suspect := _like_a_value_at_risk(study.first):
+        notes.append(
+            f"If {suspect} is a CVaR's value at risk, and so no decision, name it in model.not_held."
+        )
+
+    def value_of(decision: np.ndarray) -> Interval | str:
+        followed = follow(scenarios, decision, is_held, run)
+        if followed.infeasible:
+            return f"nothing can follow it in the subtree of scenario {followed.infeasible[0]}"
+        return Interval.between(study.sign * followed.objective, study.sign * followed.bound)
+
+    definition = (
+        f"is the first-stage decision that is best for {forecast}, with every later stage optimised on the "
+        "tree"
+    )
+    return Foresight.of(Interval.between(*study.sign * informed), definition, decision, value_of, notes)
+
+
+def _like_a_value_at_risk(scenario: Scenario) -> str | None:
+    """A first-stage variable that has a cost and no bounds, and stands in a single row."""
+    matrix, root = scenario.matrix, scenario.nodes[0].columns
+    in_one_row = np.bincount(matrix.rows.indices, minlength=len(matrix.cost)) == 1
+    is_like = (np.isinf(matrix.lower) & np.isinf(matrix.upper) & (matrix.cost != 0) & in_one_row)[root]
+    return scenario.first_stage[is_like.argmax()] if is_like.any() else None
+
+
+def _wait_and_see(scenarios: Scenarios, is_held: np.ndarray, run: Run) -> np.ndarray:
+    """This rank's part of a plan's value and of a bound, with each scenario known in advance."""
+    tree, world, solver = scenarios.tree, run.world, PartSolver(run)
+    if is_held.all():
+        groups = [[index] for index in scenarios.share(world) if tree.probability[index]]
+    else:
+        groups = [np.flatnonzero(tree.probability).tolist()] if world.is_root else []
+    scenarios.fetch([index for group in groups for index in group], world)
+    ends = np.zeros(2)
+    for group in groups:
+        mass = tree.probability[group].sum()
+        merged = Merged([_knowing(scenarios[index], ~is_held) for index in group])
+        answer = solver.solve(merged.matrix(tree.probability[group] / mass))
+        ends += mass * np.array([answer.objective, answer.bound])
+    return ends
+
+
+def _knowing(scenario: Scenario, still_shared: np.ndarray) -> Scenario:
+    return replace(scenario, nodes=(Node("ROOT", scenario.nodes[0].columns[still_shared]),), pieces=())
+
+
+def _forecast_decision(
+    scenarios: Scenarios, mean: Scenario | None, run: Run
+) -> tuple[str, np.ndarray | None]:
+    """What stands for the forecast, and the root's variables in its best plan."""
+
+    def decide(scenario: Scenario) -> np.ndarray | None:
+        merged = Merged([replace(scenario, pieces=())])
+        values = PartSolver(run).solve(merged.matrix(np.ones(1))).values
+        return (
+            None
+            if values is None
+            else np.where(merged.integer, values.round(), values)[merged.node_columns["ROOT"]]
+        )
+
+    reason = "the scenarios differ in their variables or constraints, and so have no mean"
+    if mean is not None:
+        if (decision := decide(mean)) is not None:
+            return _MEAN, decision
+        reason = "the mean scenario has no best plan"
+    likeliest = scenarios[int(scenarios.tree.probability.argmax())]
+    return f"the likeliest scenario, {likeliest.name} ({reason})", decide(likeliest)

@@ -5,8 +5,7 @@ from __future__ import annotations
 from stochec.errors import InputError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.contract import Objective, Problem
-from stochec.problems.model.foresight import foresight
-from stochec.problems.model.holding import try_plan
+from stochec.problems.model.holding import foresight, try_plan
 from stochec.problems.model.schema import ModelConfig
 from stochec.problems.model.smps.study import SmpsStudy
 from stochec.problems.model.smps.writer import write_smps

@@ -39,4 +39,5 @@ def test_futures_for_the_mean_day_can_leave_a_scenario_short():
     keys = {"load_kwh": [[[2]], [[8]]], "pv_kwh": 0, "spot_max_kwh": 6, "futures_price": 0.15}
     foresight = foresight_of(random_study(0, 2, stores=[()], probability=np.array([0.5, 0.5]), **keys))
     assert foresight.forecast_plan is None
-    assert "buys 0 kWh of futures, with which scenario s2 can't" in foresight.notes[0]
+    assert "buys 0 kWh" in foresight.notes[0]
+    assert "scenario s2 can't" in foresight.notes[1]
