@@ -21,8 +21,8 @@ from stochec.results.report.wording import count
 from stochec.results.result import Result
 from stochec.results.store import read_document
 from stochec.solvers.checkpoint import Checkpoints
-from stochec.solvers.journal import Journal
 from stochec.solvers.run import Run
+from stochec.workflows.journal import FolderJournal
 from stochec.workflows.reopen import reopen
 from stochec.workflows.solve import Job
 from stochec.workflows.study import Study
@@ -137,7 +137,7 @@ def _keep_work(run: Run, out: Path, about: Mapping[str, Any], afresh: bool) -> N
     if afresh:
         run.world.on_root(lambda: _discard_work(out))
     work = out / (_WORK_PREFIX + digest_of(about, run.options.gap, run.options.abs_gap)[:16])
-    run.journal = Journal(work)
+    run.journal = FolderJournal(work)
     if run.world.is_root:
         run.checkpoints = Checkpoints(work / CHECKPOINT)
 

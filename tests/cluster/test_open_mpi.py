@@ -5,7 +5,9 @@ import signal
 
 import pytest
 
+from stochec.errors import InputError
 from stochec.results.store import read_result
+from stochec.solvers.parallel.launch import launch
 from stochec.solvers.parallel.launcher import LOCAL_TRANSPORT
 from tests.cluster.processes import STOCHEC, mpiexec
 from tests.cluster.studies import LOOSE_GAP
@@ -60,3 +62,14 @@ def test_a_shell_that_a_pmix_launcher_started_can_solve(start, ranks, tmp_path):
     with start(STOCHEC, "solve", *study, "--ranks", ranks, "--json", environment=shell) as process:
         assert process.finish() == 0, process.stderr
         assert json.loads(process.stdout)["ranks"] == ranks
+
+
+def test_open_mpi_5_is_allowed_more_ranks_than_cores(tmp_path, monkeypatch):
+    """Debian has version 4, so a script stands in for version 5's launcher, and shows what it is told."""
+    (tmp_path / "mpiexec").write_text('#!/bin/sh\necho "policy $PRTE_MCA_rmaps_default_mapping_policy"\n')
+    (tmp_path / "mpiexec").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("MPI4PY_LIBMPI", "libmpi.so.40")
+    with (tmp_path / "told").open("w") as told, pytest.raises(InputError, match="could not start 2 ranks"):
+        launch(2, [], told)
+    assert (tmp_path / "told").read_text() == "policy :oversubscribe\n"

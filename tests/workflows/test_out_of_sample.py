@@ -15,8 +15,8 @@ from scipy import stats
 
 import stochec
 from stochec.cli.application import run
-from stochec.solvers.journal import Journal
 from stochec.solvers.parallel.launcher import LOCAL_TRANSPORT
+from stochec.workflows.journal import FolderJournal
 from stochec.workflows.validate import Replications
 from tests.results.report_cases import Report
 from tests.workflows import newsvendor
@@ -49,7 +49,7 @@ def test_evaluate_holds_the_first_stage_on_other_scenarios(tmp_path):
 @pytest.mark.parametrize("problem", ["model", "bidding-history"])
 def test_an_interrupted_evaluation_goes_on_from_its_finished_solves(problem, tmp_path, monkeypatch):
     result = solve()[0] if problem == "model" else stochec.solve(ARBITRAGE.with_name(problem), "ef")
-    recall, solves = Journal.recall, []
+    recall, solves = FolderJournal.recall, []
 
     def counted(journal, matrix, solve):
         def solve_or_stop():
@@ -60,9 +60,9 @@ def test_an_interrupted_evaluation_goes_on_from_its_finished_solves(problem, tmp
 
         return recall(journal, matrix, solve_or_stop)
 
-    monkeypatch.setattr(Journal, "recall", counted)
+    monkeypatch.setattr(FolderJournal, "recall", counted)
     stop_at = 0
-    whole = stochec.evaluate(result)
+    whole = stochec.evaluate(result, out=tmp_path / "whole")
     stop_at, parts = 2 * len(solves), len(solves)
     with pytest.raises(stochec.RunInterrupted, match="Continue with `resume`"):
         stochec.evaluate(result, out=tmp_path)
