@@ -125,8 +125,8 @@ def arrange_days(
             product = calendar.reserve_products.get(market_of(column))
             if column != FCR_COLUMN and not (product and (product.block_minutes or 0) >= 60):
                 hourly.append(column)
-            by_hour = _bridge(grid[:, :: slots // 24], MAX_BRIDGED_MINUTES // 60)
-            values[column] = np.repeat(by_hour, slots // 24, axis=1)
+            hours = _bridge(grid[:, :: slots // 24], MAX_BRIDGED_MINUTES // 60)
+            values[column] = np.repeat(hours, slots // 24, axis=1)
         else:
             values[column] = _bridge(grid, MAX_BRIDGED_MINUTES // calendar.period_minutes)
     if hourly:
@@ -143,19 +143,19 @@ def _daily_quotes(grid: Floats) -> Floats:
     return np.repeat(daily[:, None], grid.shape[1], axis=1)
 
 
-def _by_hour(grid: Floats) -> Floats:
+def by_hour(grid: Floats) -> Floats:
     """One row per hour; a single column where periods don't divide an hour."""
     return grid.reshape(-1, grid.shape[1] // 24 if grid.shape[1] % 24 == 0 else 1)
 
 
 def _hold_hours(grid: Floats) -> Floats:
-    hours = _by_hour(grid)
+    hours = by_hour(grid)
     only_first = np.isnan(hours[:, 1:]).all(axis=1, keepdims=True)
     return np.where(only_first, hours[:, :1], hours).reshape(grid.shape)
 
 
 def _is_hourly(grid: Floats) -> bool:
-    hours = _by_hour(grid)
+    hours = by_hour(grid)
     return hours.shape[1] > 1 and not (np.abs(np.diff(hours, axis=1)) > 0).any()
 
 

@@ -153,6 +153,17 @@ def test_an_auction_that_always_repeats_the_one_before_is_forecast_to(history):
     np.testing.assert_allclose(values["intraday_3"][:, 12:], values["intraday_2"][:, 12:], atol=0.02)
 
 
+def test_the_shape_that_hourly_day_ahead_prices_left_to_an_auction_is_not_expected_once_they_have_it():
+    times = pd.date_range("2025-05-01", "2025-06-06", freq="15min", tz=ZONE, inclusive="left")
+    hourly = np.random.default_rng(0).uniform(40, 120, len(times) // 4).round(2).repeat(4)
+    shaped = hourly + np.resize([15, 5, -5, -15], len(times))
+    for switch, spread_eur in (("03 00:00", 0), ("06 00:00", 15)):
+        prices = {"day_ahead": np.where(times < local(switch), hourly, shaped), "intraday_1": shaped}
+        calendar = load_calendar("germany-2025", edition=2)
+        values = tree(pd.DataFrame(prices, times), 1, calendar, at=local("04 15:00")).table.values
+        assert (values["intraday_1"] - values["day_ahead"])[0, ::4] == pytest.approx(spread_eur, abs=0.5)
+
+
 def test_output_is_revealed_as_the_day_goes(history):
     def nodes(edition, scenarios, series=None):
         table = tree(

@@ -12,7 +12,7 @@ from stochec.scenarios.calendar import Calendar
 from stochec.scenarios.forecast.evidence import known_for, usable_days
 from stochec.scenarios.forecast.output import OutputModel
 from stochec.scenarios.forecast.prices import PriceModel
-from stochec.scenarios.forecast.spreads import Lean, SpreadModel
+from stochec.scenarios.forecast.spreads import Lean, SpreadModel, bygone_shape
 from stochec.scenarios.known import bidding_instant, known_until, on_day
 from stochec.scenarios.markets import Fan, describe_coverage, spread_sign
 from stochec.scenarios.no_bets import without_bets
@@ -236,8 +236,8 @@ class Outlook:
         others = [each.column for each in usual.auctions if each.column in days.values.keys() - {column}]
         closed = [days.values[each] for each in others if days.complete(each)[-1]]
         anchor = np.zeros_like(days.values[column])
-        if closed and self.calendar.edition > 1 and column.startswith("intraday_"):
-            anchor = closed[-1] * (usual.stage_of(column) > 0)
+        if self.calendar.edition > 1 and column.startswith("intraday_"):
+            anchor = closed[-1] * (usual.stage_of(column) > 0) if closed else bygone_shape(days, column)
         return SpreadModel(days, column, [*drivers, *closed], seen, anchor)
 
     def _by_slot(self, prices: Floats) -> Floats:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochec.scenarios.days import Days
+from stochec.scenarios.days import Days, by_hour
 from stochec.scenarios.forecast.regression import persistence, pooled_ridge, smoothed, stacked, trailing_mean
 from stochec.scenarios.table import Floats, Integers
 from stochec.scenarios.timeline import CAPACITY_PRICE_COLUMNS, IMBALANCE_COLUMNS
@@ -114,6 +114,17 @@ class SpreadModel:
             prices - smoothed(prices, self.per_hour),
             np.minimum(prices - level / 3, 0),
         ]
+
+
+def bygone_shape(days: Days, column: str) -> Floats:
+    """The part of past spreads that won't come back, if the day-ahead market has given up whole hours.
+
+    While it traded those, an auction's spread held the whole shape within the hour.
+    """
+    prices, spreads = days.values["day_ahead"], days.values[column]
+    is_hourly = np.ptp(by_hour(prices), axis=1).reshape(len(prices), -1).max(axis=1) == 0
+    shape = (by_hour(spreads) - by_hour(spreads).mean(axis=1, keepdims=True)).reshape(spreads.shape)
+    return np.where((is_hourly & ~is_hourly[-1])[:, None], np.nan_to_num(shape), 0.0)
 
 
 class Lean:
