@@ -25,7 +25,7 @@ _WORD = re.compile(r"\W*[^\W\d]")
 
 
 @dataclass
-class Grid:
+class CellGrid:
     """A table's cells as written. `lines` holds each row's line number in the file."""
 
     preamble: list[list[str]]
@@ -89,7 +89,7 @@ def pad(name: str, rows: Sequence[Sequence[str]], width: int) -> np.ndarray:
     return np.fromiter(chain.from_iterable(full_rows), object, len(rows) * width).reshape(len(rows), width)
 
 
-def split_text(name: str, text: str, expect: Collection[str]) -> Grid:
+def split_text(name: str, text: str, expect: Collection[str]) -> CellGrid:
     check_shape(name, text.count("\n") - 1, 1)
     lines = text.split("\n")
     stated = re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0], re.IGNORECASE)
@@ -112,12 +112,12 @@ def split_text(name: str, text: str, expect: Collection[str]) -> Grid:
 
     if '"' in text or counts != {width}:
         rows, numbers = _split_rows(name, lines, filled[0], separator)
-        return Grid(preamble, rows[0], pad(name, rows[1:], len(rows[0])), numbers[1:], separator, True)
+        return CellGrid(preamble, rows[0], pad(name, rows[1:], len(rows[0])), numbers[1:], separator, True)
     # Nothing is quoted and the rows are equally long, so one split does for the whole file.
     body = separator.join([lines[index] for index in filled[1:]])
     cells = np.fromiter(body.split(separator), object, (len(filled) - 1) * width).reshape(-1, width)
     header = lines[filled[0]].split(separator)
-    return Grid(preamble, header, cells, np.array(filled[1:], dtype=int) + 1, separator, separator != ",")
+    return CellGrid(preamble, header, cells, np.array(filled[1:], dtype=int) + 1, separator, separator != ",")
 
 
 def split_lines(name: str, text: str) -> list[tuple[int, list[str]]]:

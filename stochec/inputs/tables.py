@@ -17,7 +17,7 @@ import pandas as pd
 from stochec.errors import InputError, Problems
 from stochec.files import write_text
 from stochec.inputs.decoding import decode, open_archive, read_bytes
-from stochec.inputs.dialect import Grid, normalise, pad, split_text
+from stochec.inputs.dialect import CellGrid, normalise, pad, split_text
 from stochec.inputs.numbers import POINT, decimal_marks, parse_numbers
 from stochec.inputs.parquet import is_parquet, read_parquet
 from stochec.inputs.times import FIRST_YEAR, LAST_YEAR, Stamps, find_zone, parse_stamps, to_instants
@@ -47,7 +47,7 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, grid: Grid, expect: Collection[str] = (), number_repeats: bool = False
+        self, path: Path, grid: CellGrid, expect: Collection[str] = (), number_repeats: bool = False
     ) -> None:
         self.path = path
         self.notes: list[str] = []
@@ -67,7 +67,7 @@ class Table:
             ["" if record.get(key) is None else str(record[key]) for key in columns] for record in records
         ]
         cells = pad(name, rows, len(columns))
-        return cls(Path(name), Grid([], list(columns), cells, np.arange(1, len(rows) + 1), None, False))
+        return cls(Path(name), CellGrid([], list(columns), cells, np.arange(1, len(rows) + 1), None, False))
 
     @property
     def preamble(self) -> str:
@@ -248,7 +248,7 @@ class FrameTable(Table):
             raise InputError(f"{name} has no columns")
         # Cells are spelled only on request, since numbers and times need no reading.
         blank = np.broadcast_to(np.array("", dtype=object), frame.shape)
-        super().__init__(Path(name), Grid([], header, blank, np.arange(len(frame)), None, False), expect)
+        super().__init__(Path(name), CellGrid([], header, blank, np.arange(len(frame)), None, False), expect)
 
     def numbers(self, column: str, problems: Problems, allow_empty: bool = False) -> np.ndarray:
         series = self._series(column)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from stochec.errors import InputError
-from stochec.inputs.dialect import HEADER_SEARCH_ROWS, Grid, check_shape, count_expected, find_header, pad
+from stochec.inputs.dialect import HEADER_SEARCH_ROWS, CellGrid, check_shape, count_expected, find_header, pad
 from stochec.inputs.numbers import AMBIGUOUS
 
 Rows = dict[int, list[str]]
@@ -42,7 +42,7 @@ def read_sheets(name: str, content: bytes) -> dict[str, Rows]:
     return {title: rows for title, rows in sheets.items() if rows}
 
 
-def split_sheets(name: str, sheets: dict[str, Rows], expect: Collection[str]) -> Grid:
+def split_sheets(name: str, sheets: dict[str, Rows], expect: Collection[str]) -> CellGrid:
     """The table on the one sheet that shows the most expected names."""
     if not sheets:
         raise InputError(f"{name} is empty")
@@ -58,7 +58,7 @@ def split_sheets(name: str, sheets: dict[str, Rows], expect: Collection[str]) ->
     numbers, rows = list(sheets[best[0]]), list(sheets[best[0]].values())
     top = find_header(rows, expect)
     cells = pad(name, rows[top + 1 :], len(rows[top]))
-    return Grid(rows[:top], rows[top], cells, np.array(numbers[top + 1 :], dtype=int), None, True)
+    return CellGrid(rows[:top], rows[top], cells, np.array(numbers[top + 1 :], dtype=int), None, True)
 
 
 def _read_rows(name: str, sheet: Any) -> Rows:

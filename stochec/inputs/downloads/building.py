@@ -13,7 +13,7 @@ import pandas as pd
 from stochec.errors import InputError, Problems
 from stochec.inputs.downloads import accounts, choosing, converting
 from stochec.inputs.downloads.collecting import Unpacker, find_files
-from stochec.inputs.downloads.download import NoSeriesError, RowFilter, Series
+from stochec.inputs.downloads.download import FileSeries, NoSeriesError, RowFilter
 from stochec.inputs.downloads.formats import list_series
 from stochec.inputs.downloads.merging import add_up, join_files
 from stochec.inputs.downloads.options import Options, column_named
@@ -23,7 +23,7 @@ from stochec.inputs.periods import Periods
 from stochec.inputs.tables import normalise
 
 # The terms of a sum, which mostly has one. Each term is a series in one or more files.
-Sum = list[list[Series]]
+Sum = list[list[FileSeries]]
 
 
 @dataclass
@@ -96,7 +96,7 @@ class Builder:
         ]
         return columns
 
-    def _pick(self, pattern: str, series: list[Series], name: str, column: str | None) -> Sum:
+    def _pick(self, pattern: str, series: list[FileSeries], name: str, column: str | None) -> Sum:
         if not name:
             return [choosing.in_area(pattern, series, self.area, self.notes)]
         notes: list[str] = []
@@ -111,7 +111,7 @@ class Builder:
         self.notes += notes
         return terms
 
-    def _is_by_product(self, column: str, series: Series) -> bool:
+    def _is_by_product(self, column: str, series: FileSeries) -> bool:
         """Whether a download holds it unasked, so that a fault in it is no reason to refuse the rest."""
         if normalise(series.label) == column:
             return False
@@ -120,7 +120,7 @@ class Builder:
         is_output = series.unit is not None and series.unit.value.kind == "power"
         return is_output and not self.options.target(column).capacity_mw
 
-    def _continues_last_column(self, series: list[Series]) -> bool:
+    def _continues_last_column(self, series: list[FileSeries]) -> bool:
         """In `COLUMN=a b`, b goes with a unless it is known to hold something else."""
         if self._last_column is None:
             return False
@@ -140,8 +140,8 @@ class Builder:
             with self.problems.collecting():
                 yield from ((file.parent, name, content) for name, content in self._unpacker.contents(file))
 
-    def _list_series(self, pattern: str) -> list[Series]:
-        series: list[Series] = []
+    def _list_series(self, pattern: str) -> list[FileSeries]:
+        series: list[FileSeries] = []
         passed_over = []
         for folder, name, content in self._contents(pattern):
             with self.problems.collecting():
@@ -160,7 +160,7 @@ class Builder:
         target, sums = self.options.target(column), self._sums[column]
         parts: list[converting.Converted] = []
 
-        def load(series: list[Series]) -> list[tuple[str, Periods]]:
+        def load(series: list[FileSeries]) -> list[tuple[str, Periods]]:
             first = len(parts)
             for one in choosing.latest_revisions(column, series, self.notes):
                 with problems.collecting():
@@ -170,7 +170,7 @@ class Builder:
                 {(one.folder, one.file) for one in series}
             )
 
-            def origin(one: Series) -> str:
+            def origin(one: FileSeries) -> str:
                 file = f"{one.folder}/{one.file}" if has_namesakes else one.file
                 return f"{file} ({one.label})" if is_mixed else file
 

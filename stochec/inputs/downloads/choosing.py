@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from stochec.errors import InputError
 from stochec.inputs.conventions.stated import words
 from stochec.inputs.downloads.areas import DEFAULT_AREA, area_code
-from stochec.inputs.downloads.download import Series
+from stochec.inputs.downloads.download import FileSeries
 from stochec.inputs.history import forecast_subject, is_market_column, is_price
 from stochec.inputs.tables import normalise
 from stochec.inputs.wording import list_briefly
@@ -19,7 +19,7 @@ def some(names: Iterable[str], shown: int = 3) -> str:
     return list_briefly(list(dict.fromkeys(names)), shown, "; ")
 
 
-def in_area(source: str, series: list[Series], area: str | None, notes: list[str]) -> list[Series]:
+def in_area(source: str, series: list[FileSeries], area: str | None, notes: list[str]) -> list[FileSeries]:
     """Without a choice of area, the only one there is, or else the publisher's own or the default."""
     areas = {area_code(one.area): one.area for one in reversed(series) if one.area}
     if not areas or (area is None and len(areas) == 1):
@@ -35,10 +35,10 @@ def in_area(source: str, series: list[Series], area: str | None, notes: list[str
     return [one for one in series if not one.area or area_code(one.area) == wanted]
 
 
-def named(source: str, series: list[Series], name: str, column: str | None) -> list[list[Series]]:
+def named(source: str, series: list[FileSeries], name: str, column: str | None) -> list[list[FileSeries]]:
     """The terms of the sum that `name` asks for: one series, or A+B, or all that fit a pattern with *."""
     is_sum = "+" in name and not any(name.lower() in one.label.lower() for one in series)
-    terms: dict[str, list[Series]] = {}
+    terms: dict[str, list[FileSeries]] = {}
     for part in map(str.strip, name.split("+") if is_sum else [name]):
         by_label = defaultdict(list)
         for one in _matching(series, part, column):
@@ -54,7 +54,7 @@ def named(source: str, series: list[Series], name: str, column: str | None) -> l
     return list(terms.values())
 
 
-def _matching(series: list[Series], name: str, column: str | None) -> list[Series]:
+def _matching(series: list[FileSeries], name: str, column: str | None) -> list[FileSeries]:
     """The closest kind of match counts, so that meter 1 is not meter 10."""
     pattern = ".*".join(map(re.escape, name.lower().split("*")))
     wanted = words(name) if "*" not in name else []
@@ -69,7 +69,7 @@ def _matching(series: list[Series], name: str, column: str | None) -> list[Serie
     return []
 
 
-def for_column(source: str, series: list[Series], column: str, notes: list[str]) -> list[Series]:
+def for_column(source: str, series: list[FileSeries], column: str, notes: list[str]) -> list[FileSeries]:
     """Those known to belong in `column` and those alone in their file, or else the only kind there is."""
     labels = defaultdict(set)
     for one in series:
@@ -105,7 +105,7 @@ def for_column(source: str, series: list[Series], column: str, notes: list[str])
     return chosen
 
 
-def by_own_column(source: str, series: list[Series], notes: list[str]) -> dict[str, list[Series]]:
+def by_own_column(source: str, series: list[FileSeries], notes: list[str]) -> dict[str, list[FileSeries]]:
     """For a source given without COLUMN=."""
     columns = defaultdict(list)
     for one in series:
@@ -125,7 +125,7 @@ def by_own_column(source: str, series: list[Series], notes: list[str]) -> dict[s
     return columns
 
 
-def latest_revisions(column: str, series: list[Series], notes: list[str]) -> list[Series]:
+def latest_revisions(column: str, series: list[FileSeries], notes: list[str]) -> list[FileSeries]:
     latest: dict[object, int] = defaultdict(int)
     for subject, number in (one.revision for one in series if one.revision):
         latest[subject] = max(latest[subject], number)
@@ -135,7 +135,7 @@ def latest_revisions(column: str, series: list[Series], notes: list[str]) -> lis
     return [one for one in series if one.file not in outdated]
 
 
-def _first_choices(series: list[Series]) -> list[Series]:
+def _first_choices(series: list[FileSeries]) -> list[FileSeries]:
     files = {one.file for one in series if one.is_first_choice}
     return [one for one in series if one.is_first_choice or one.file not in files]
 
@@ -146,7 +146,7 @@ def _is_alike(own: str | None, column: str) -> bool:
     return first == second
 
 
-def _check_one_key(source: str, chosen: list[Series]) -> None:
+def _check_one_key(source: str, chosen: list[FileSeries]) -> None:
     keys = list(dict.fromkeys(one.key for one in chosen if one.key))
     if len(keys) > 1:
         raise InputError(
@@ -156,7 +156,7 @@ def _check_one_key(source: str, chosen: list[Series]) -> None:
         )
 
 
-def _check_kind(source: str, series: Series, column: str, notes: list[str]) -> None:
+def _check_kind(source: str, series: FileSeries, column: str, notes: list[str]) -> None:
     if is_market_column(series.column) and is_market_column(column) and series.column != column:
         if not (_is_alike(series.column, column) or (is_price(column) and is_price(series.column))):
             raise InputError(
@@ -170,10 +170,10 @@ def _check_kind(source: str, series: Series, column: str, notes: list[str]) -> N
         notes.append(f"{source}: {column} is a price, but {series.label} doesn't seem to be one")
 
 
-def _note_offshore(source: str, left_out: list[Series], notes: list[str]) -> None:
+def _note_offshore(source: str, left_out: list[FileSeries], notes: list[str]) -> None:
     if any("offshore" in one.label.lower() for one in left_out):
         notes.append(f"{source}: offshore wind is not counted; '{source}#*shore' sums onshore and offshore")
 
 
-def _labels(series: list[Series]) -> list[str]:
+def _labels(series: list[FileSeries]) -> list[str]:
     return [one.label for one in series]

@@ -12,7 +12,7 @@ from stochec.inputs.conventions.meters import differences, looks_like_total
 from stochec.inputs.conventions.placing import Reading
 from stochec.inputs.conventions.stated import ABOVE_HEADER, Given, Stated
 from stochec.inputs.conventions.units import EUR_MW_H, EUR_MWH, MW, SHARE, Unit, convert
-from stochec.inputs.downloads.download import Series
+from stochec.inputs.downloads.download import FileSeries
 from stochec.inputs.history import forecast_subject, implausible_rows, is_market_column, is_price, is_share
 from stochec.inputs.periods import Periods
 
@@ -37,14 +37,14 @@ class Target:
 
 @dataclass
 class Converted:
-    series: Series
+    series: FileSeries
     periods: Periods
     written: np.ndarray
     """The values before their conversion."""
     account: str
 
 
-def load(series: Series, target: Target) -> Converted:
+def load(series: FileSeries, target: Target) -> Converted:
     is_unfit = series.unfit_for and re.fullmatch(series.unfit_for, target.column)
     if is_unfit and is_market_column(target.column) and not target.unit:
         raise InputError(f"{series.file}: {series.label} {series.caution}, so it can't be {target.column}")
@@ -72,7 +72,7 @@ def load(series: Series, target: Target) -> Converted:
     return Converted(series, periods, written, account)
 
 
-def check_sum(terms: list[list[Series]], total: Periods, target: Target) -> None:
+def check_sum(terms: list[list[FileSeries]], total: Periods, target: Target) -> None:
     first = terms[0][0]
     if not is_share(target.column) or not len(total.values):
         return
@@ -83,7 +83,7 @@ def check_sum(terms: list[list[Series]], total: Periods, target: Target) -> None
     _check_shares(first, total.values, Stated(MW, "the sum"), target)
 
 
-def _decide_unit(series: Series, target: Target, wanted: Unit) -> Stated[Unit]:
+def _decide_unit(series: FileSeries, target: Target, wanted: Unit) -> Stated[Unit]:
     if target.unit:
         return Stated(target.unit, "--unit")
     # A title may name the currency of a table whose column holds no price.
@@ -93,7 +93,7 @@ def _decide_unit(series: Series, target: Target, wanted: Unit) -> Stated[Unit]:
     return Stated(MW if wanted.kind == "share" and target.capacity_mw else wanted, "assumed")
 
 
-def _is_running_total(series: Series, reading: Reading, unit: Unit, target: Target) -> bool:
+def _is_running_total(series: FileSeries, reading: Reading, unit: Unit, target: Target) -> bool:
     if unit.is_total or not (unit.is_per_period and unit.kind == "power") or (target.unit and series.unit):
         return unit.is_total
     verdict = looks_like_total(series.label, reading.periods)
@@ -108,7 +108,7 @@ def _is_running_total(series: Series, reading: Reading, unit: Unit, target: Targ
     return verdict == "surely"
 
 
-def _check(series: Series, reading: Reading, stated: Stated[Unit], target: Target, wanted: Unit) -> None:
+def _check(series: FileSeries, reading: Reading, stated: Stated[Unit], target: Target, wanted: Unit) -> None:
     unit, column, periods = stated.value, target.column, reading.periods
     subject = f"{series.file}: {series.label}"
     overrule = f"If that is wrong, give --unit {column}=UNIT"
@@ -144,7 +144,7 @@ def _check(series: Series, reading: Reading, stated: Stated[Unit], target: Targe
         )
 
 
-def _check_shares(series: Series, values: np.ndarray, unit: Stated[Unit], target: Target) -> None:
+def _check_shares(series: FileSeries, values: np.ndarray, unit: Stated[Unit], target: Target) -> None:
     column = target.column
     if not len(rows := implausible_rows(column, values)):
         return

@@ -125,7 +125,7 @@ class Download:
 
 
 @dataclass
-class Series:
+class FileSeries:
     """One quantity in a file. Only the chosen ones are loaded, so a fault elsewhere does no harm."""
 
     label: str

@@ -10,7 +10,7 @@ from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import EUR_MW_H, MW
 from stochec.inputs.downloads import plain
-from stochec.inputs.downloads.download import Download, Series
+from stochec.inputs.downloads.download import Download, FileSeries
 from stochec.inputs.history import FORECAST
 from stochec.inputs.tables import Table
 from stochec.inputs.times import find_zone
@@ -39,7 +39,7 @@ def recognises(download: Download) -> bool:
     return bool(clocks and (is_danish or '"records"' in head))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     table = _from_json(download) if download.head[0] in "[{" else download.table(_CLOCKS)
     columns_by_name = {column.replace("_", ""): column for column in table.columns}
     times = plain.read_times(download, table)

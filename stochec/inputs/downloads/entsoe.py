@@ -13,7 +13,7 @@ from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import Unit, foreign_money, unit_in
 from stochec.inputs.conventions.zones import zones_above_header, zones_in
-from stochec.inputs.downloads.download import Download, Load, NoSeriesError, Series, groups
+from stochec.inputs.downloads.download import Download, FileSeries, Load, NoSeriesError, groups
 from stochec.inputs.history import FORECAST, is_price
 from stochec.inputs.periods import HOUR_S
 from stochec.inputs.tables import Table
@@ -49,7 +49,7 @@ def recognises(download: Download) -> bool:
     return "resolutioncode" in head or intervals > 1 or bool(_INTERVAL.search(head.rpartition("\n")[2]))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     table = download.table(["area", "currency", "resolutioncode", "mtu", "mtu_(cet/cest)", "mtu_(utc)"])
     times = _read_times(download, table)
     keys = [next((name for name in names if name in table.spelling), None) for names in _KEYS.values()]
@@ -100,7 +100,7 @@ def _latest_publications(times: TimeColumns, rows: np.ndarray) -> np.ndarray:
     return rows[~(published < latest).to_numpy()]
 
 
-def make_series(label: str, load: Load, area: str | None, unit: Stated[Unit] | None) -> Series:
+def make_series(label: str, load: Load, area: str | None, unit: Stated[Unit] | None) -> FileSeries:
     name = label.lower()
     column = next((column for pattern, column in _COLUMNS.items() if re.search(pattern, name)), None)
     if re.match(r"intraday price|price.*intraday", name):
@@ -108,7 +108,7 @@ def make_series(label: str, load: Load, area: str | None, unit: Stated[Unit] | N
         column = f"intraday_{auction[1] if auction else 1}"
     elif column and re.search("forecast" if is_price(column) else "forecast|day.?ahead", name):
         column += FORECAST
-    return Series(f"ENTSO-E {label}", load, column, area, unit, is_first_choice="offshore" not in name)
+    return FileSeries(f"ENTSO-E {label}", load, column, area, unit, is_first_choice="offshore" not in name)
 
 
 def stated_unit(name: str, currencies: set[str]) -> Stated[Unit] | None:

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from stochec.errors import InputError
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError
 from stochec.inputs.downloads.entsoe import make_series, resolution_s, stated_unit
 from stochec.inputs.periods import MAX_PERIODS, Periods
 
@@ -22,7 +22,7 @@ def recognises(download: Download) -> bool:
     return download.head.startswith("<") and "_marketdocument" in download.head
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     if "<!DOCTYPE" in download.text:
         raise InputError(f"{download.name} declares a document type, which ENTSO-E's files never do")
     try:

@@ -13,7 +13,7 @@ from stochec.errors import InputError, Problems
 from stochec.inputs.conventions.stated import Stated, words
 from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import EUR_MW_H, EUR_MWH, MW, find_unit
-from stochec.inputs.downloads.download import Download, Series, groups
+from stochec.inputs.downloads.download import Download, FileSeries, groups
 from stochec.inputs.history import is_price
 from stochec.inputs.tables import Table
 
@@ -64,17 +64,17 @@ def recognises(download: Download) -> bool:
     return "value" in head and "datetime" in head and bool(re.search(r"geo[_ ]?(id|name)", head))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     table = _from_json(download) if download.head[0] in "[{" else download.table(_HEADER)
     problems = Problems(download.name)
     table.require(["value", "datetime"], problems)
     problems.raise_if_any()
     times = TimeColumns.of_starts(table, "datetime", "ESIOS")
     area_column = next((column for column in table.columns if re.fullmatch("geo_?name", column)), None)
-    series: list[Series] = []
+    series: list[FileSeries] = []
     for (number, name, area), rows in groups(table, ["id", "name", area_column]):
         label = " ".join(f"ESIOS {number} {name}".split())
-        one = Series(label, download.loader(times, "value", rows), area=area or None)
+        one = FileSeries(label, download.loader(times, "value", rows), area=area or None)
         if number in _LOOKALIKES:
             one.unfit_for, one.caution = _LOOKALIKES[number]
         elif column := _COLUMNS.get(number) or _column_by_name(name.removesuffix(area)):
@@ -98,8 +98,8 @@ def _column_by_name(name: str) -> str | None:
 
 
 def _reserve_prices(
-    download: Download, times: TimeColumns, series: Series, rows: np.ndarray, number: str
-) -> Iterator[Series]:
+    download: Download, times: TimeColumns, series: FileSeries, rows: np.ndarray, number: str
+) -> Iterator[FileSeries]:
     is_old = times.stamps.clock[rows] < RESERVE_REFORM
     if not is_old.all():
         load = download.loader(times, "value", rows[~is_old])

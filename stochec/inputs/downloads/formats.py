@@ -20,7 +20,7 @@ from stochec.inputs.downloads import (
     regelleistung,
     smard,
 )
-from stochec.inputs.downloads.download import Download, NoSeriesError, RowFilter, Series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError, RowFilter
 
 _FORMATS = (
     omie_marginal,
@@ -36,7 +36,7 @@ _FORMATS = (
 )
 
 
-def list_series(name: str, content: bytes, notes: list[str], row_filter: RowFilter) -> list[Series]:
+def list_series(name: str, content: bytes, notes: list[str], row_filter: RowFilter) -> list[FileSeries]:
     """Every series in one file."""
     if starts_like_ampl_tree(content):
         raise NoSeriesError(f"{name} is a scenario tree, not a history; name it as scenarios.file in a study")

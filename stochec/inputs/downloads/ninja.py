@@ -9,7 +9,7 @@ from stochec.errors import InputError
 from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import SHARE
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError
 from stochec.inputs.tables import Table
 
 _PUBLISHER = "Renewables.ninja"
@@ -21,7 +21,7 @@ def recognises(download: Download) -> bool:
     return "renewables.ninja" in download.head
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     if download.head.startswith("{"):
         table, header = _from_json(download)
     else:
@@ -39,7 +39,7 @@ def read(download: Download) -> list[Series]:
     if is_point:
         load = download.loader(times, "electricity", divisor=_capacity_kw(download.name, header))
         return [
-            Series(
+            FileSeries(
                 f"Renewables.ninja {label}",
                 load,
                 column,
@@ -48,7 +48,7 @@ def read(download: Download) -> list[Series]:
         ]
     regions = [name for name in table.columns if name not in (time_column, "local_time")]
     return [
-        Series(
+        FileSeries(
             f"Renewables.ninja {label}, {table.spelling[region]}",
             download.loader(times, region),
             column if region == "national" or len(regions) == 1 else None,

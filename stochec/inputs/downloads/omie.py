@@ -14,7 +14,7 @@ from stochec.errors import InputError, Problems
 from stochec.inputs.conventions.placing import IBERIAN_MARKET_ZONE
 from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.conventions.units import EUR_MWH
-from stochec.inputs.downloads.download import Download, Series
+from stochec.inputs.downloads.download import Download, FileSeries
 from stochec.inputs.numbers import parse_number
 from stochec.inputs.periods import HOUR_S, Periods
 
@@ -39,7 +39,7 @@ class Price:
 
 
 @dataclass
-class Market:
+class OmieMarket:
     """The day-ahead market or an intraday session, whose number some files don't show."""
 
     is_intraday: bool
@@ -65,8 +65,13 @@ def day_span_s(day: dt.date) -> tuple[int, int]:
 
 
 def price_series(
-    download: Download, market: Market, area: str, prices: list[Price], marks: frozenset[str], scale: int = 1
-) -> list[Series]:
+    download: Download,
+    market: OmieMarket,
+    area: str,
+    prices: list[Price],
+    marks: frozenset[str],
+    scale: int = 1,
+) -> list[FileSeries]:
     """One area's prices, apart from those that an intraday session sets for the eve of its day."""
     restart = next((row for row in range(1, len(prices)) if prices[row].period < prices[row - 1].period), 0)
     eve = prices[:restart] if market.is_intraday and restart <= MAX_EVE_PERIODS else []
@@ -78,7 +83,7 @@ def price_series(
         (eve, f"{market.label}, on the eve", EVE_COLUMN),
     ]
     return [
-        Series(
+        FileSeries(
             label,
             download.fixed_loader(partial(_periods, download, market, part, marks, scale), _TIMES),
             column,
@@ -92,7 +97,7 @@ def price_series(
 
 
 def _periods(
-    download: Download, market: Market, prices: list[Price], marks: frozenset[str], scale: int
+    download: Download, market: OmieMarket, prices: list[Price], marks: frozenset[str], scale: int
 ) -> Periods:
     name = download.name
     problems = Problems(name)
@@ -124,7 +129,7 @@ def _periods(
     return Periods(np.array(starts), np.array(lengths), np.array(values))
 
 
-def _step_s(market: Market, day: dt.date, last_period: int, span_s: int) -> int:
+def _step_s(market: OmieMarket, day: dt.date, last_period: int, span_s: int) -> int:
     """Hours or quarters, as the count shows. For the first part of a day, the date decides."""
     if last_period == span_s // HOUR_S:
         return HOUR_S

@@ -7,8 +7,8 @@ import re
 
 from stochec.errors import InputError
 from stochec.inputs.dialect import split_lines
-from stochec.inputs.downloads.download import Download, Series
-from stochec.inputs.downloads.omie import Market, Price, day_span_s, period_number, price_series
+from stochec.inputs.downloads.download import Download, FileSeries
+from stochec.inputs.downloads.omie import OmieMarket, Price, day_span_s, period_number, price_series
 from stochec.inputs.numbers import POINT, decimal_marks
 from stochec.inputs.periods import HOUR_S
 from stochec.inputs.times import FIRST_YEAR, LAST_YEAR
@@ -18,10 +18,10 @@ def recognises(download: Download) -> bool:
     return bool(re.search(r"^\W*marginalp[di]bc(pt)?\W*$", download.head, re.MULTILINE))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     is_intraday = "marginalpibc" in download.head
     session = re.search(r"_\d{8}(\d\d)\b", download.name)  # Only the file's name tells.
-    market = Market(is_intraday, int(session[1]) if is_intraday and session else None)
+    market = OmieMarket(is_intraday, int(session[1]) if is_intraday and session else None)
     prices: dict[str, list[Price]] = {"Portugal": [], "Spain": []}
     started = ended = False
     for line, cells in split_lines(download.name, download.text):

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from stochec.errors import InputError
 from stochec.inputs.dialect import split_lines
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series
-from stochec.inputs.downloads.omie import Market, Price, day_span_s, period_number, price_series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError
+from stochec.inputs.downloads.omie import OmieMarket, Price, day_span_s, period_number, price_series
 from stochec.inputs.numbers import COMMA, decimal_marks
 from stochec.inputs.periods import HOUR_S
 from stochec.inputs.times import parse_stamps
@@ -24,7 +24,7 @@ def recognises(download: Download) -> bool:
     return bool(_TITLE.search(download.head))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     rows = split_lines(download.name, download.text)
     titles = [index for index, (_, cells) in enumerate(rows) if any(map(_TITLE.match, cells))]
     series = [
@@ -37,12 +37,12 @@ def read(download: Download) -> list[Series]:
     return series
 
 
-def _read_report(download: Download, rows: Rows) -> Iterator[Series]:
+def _read_report(download: Download, rows: Rows) -> Iterator[FileSeries]:
     if len(rows) < 3 or not any(_PRICE.match(cell) for _, cells in rows[1:] for cell in cells):
         return
     title = " ".join(rows[0][1]).lower()
     session = re.search(r"ses+i\S+n\D{1,12}(\d)\b", title)
-    market = Market(bool(re.search("intradi|intraday", title)), int(session[1]) if session else None)
+    market = OmieMarket(bool(re.search("intradi|intraday", title)), int(session[1]) if session else None)
     is_long = any(map(_PRICE.match, rows[1][1]))
     for label, prices in _by_column(download.name, rows) if is_long else _by_row(download.name, rows, market):
         area = "Portugal" if "portug" in label.lower() else "Spain"
@@ -51,7 +51,7 @@ def _read_report(download: Download, rows: Rows) -> Iterator[Series]:
         yield from price_series(download, market, area, prices, marks, scale)
 
 
-def _by_row(name: str, rows: Rows, market: Market) -> Iterator[tuple[str, list[Price]]]:
+def _by_row(name: str, rows: Rows, market: OmieMarket) -> Iterator[tuple[str, list[Price]]]:
     day = _day(name, *rows[0])
     header_line, (_, *labels) = rows[1]
     if not market.is_intraday and len(labels) == 4 * day_span_s(day)[1] // HOUR_S:

@@ -15,7 +15,7 @@ from stochec.inputs.conventions.stated import ABOVE_HEADER, Stated, words
 from stochec.inputs.conventions.time_columns import HOUR_NAMES, TIME_NAMES, TimeColumns, find_time_columns
 from stochec.inputs.conventions.units import MW, SHARE, Unit, unit_above_header, unit_in
 from stochec.inputs.downloads.areas import is_known_area
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series, groups
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError, groups
 from stochec.inputs.history import VALUE_COLUMNS, is_market_column, is_share, is_value_column
 from stochec.inputs.numbers import POINT, parse_number
 from stochec.inputs.tables import Table, normalise
@@ -31,7 +31,7 @@ _WORD_FIRST = re.compile(r"[^\W\d]{2}")
 _UNIT = re.compile(r"units?|uom|einheit|unidad|unite|currency|wahrung|moneda")
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     return [series for _, series in list_series(download, read_times(download))]
 
 
@@ -58,7 +58,7 @@ def read_times(download: Download, table: Table | None = None) -> TimeColumns:
     return times
 
 
-def list_series(download: Download, times: TimeColumns) -> Iterator[tuple[str, Series]]:
+def list_series(download: Download, times: TimeColumns) -> Iterator[tuple[str, FileSeries]]:
     """A series for each column of numbers and each area, type or meter, with the column's name."""
     table = times.table
     others = [column for column in table.columns if column not in times.columns]
@@ -85,7 +85,7 @@ def list_series(download: Download, times: TimeColumns) -> Iterator[tuple[str, S
             unit = _stated_unit(table, column, own, cells[len(keys) :])
             if unit is None or unit.source == ABOVE_HEADER:
                 unit = _unit_in_remarks([texts[rows] for texts in remarks.values()]) or unit
-            series = Series(f"{name}, {key}" if key else name, download.loader(times, column, rows), own)
+            series = FileSeries(f"{name}, {key}" if key else name, download.loader(times, column, rows), own)
             series.area, series.key = place or None, key
             series.unit = Stated(SHARE, "its cells") if has_percent_signs else unit
             if _averages_the_hour_before(table, column):

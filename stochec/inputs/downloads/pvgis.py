@@ -12,7 +12,7 @@ from stochec.errors import InputError
 from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import SHARE
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError
 from stochec.inputs.periods import HOUR_S
 from stochec.inputs.tables import Table
 
@@ -21,7 +21,7 @@ def recognises(download: Download) -> bool:
     return "latitude (decimal degrees)" in download.head or '"meteo_data"' in download.head
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     table, peak_kw = _from_json(download) if download.head.startswith("{") else _from_csv(download)
     if not peak_kw > 0:
         raise InputError(
@@ -32,7 +32,7 @@ def read(download: Download) -> list[Series]:
     times.stamps.clock = times.stamps.clock.floor("h")
     times.length_s = np.full(len(table), HOUR_S)
     load = download.loader(times, "p", divisor=1000 * peak_kw)
-    return [Series("PVGIS PV", load, "pv_cf", unit=Stated(SHARE, "divided by the nominal power"))]
+    return [FileSeries("PVGIS PV", load, "pv_cf", unit=Stated(SHARE, "divided by the nominal power"))]
 
 
 def _from_csv(download: Download) -> tuple[Table, float]:

@@ -14,7 +14,7 @@ from stochec.inputs.conventions.time_columns import TimeColumns
 from stochec.inputs.conventions.units import EUR_MW_H, Unit, unit_in
 from stochec.inputs.conventions.zones import Zone
 from stochec.inputs.downloads.areas import area_code
-from stochec.inputs.downloads.download import Download, NoSeriesError, Series
+from stochec.inputs.downloads.download import Download, FileSeries, NoSeriesError
 from stochec.inputs.tables import Table
 from stochec.inputs.times import Stamps, find_zone
 
@@ -29,7 +29,7 @@ def recognises(download: Download) -> bool:
     return bool(re.search("date[ _]from", download.head) and re.search("capacity[ _]price", download.head))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     table = download.table(["date_from", "date_to", "product", "productname"])
     product = next((name for name in ("product", "productname") if name in table.spelling), None)
     if product is None or "date_from" not in table.spelling:
@@ -50,7 +50,7 @@ def read(download: Download) -> list[Series]:
             if not (price := _PRICE.match(column)):
                 continue
             label = f"{_RESERVES[reserve]} {direction} {price['kind']} capacity price"
-            one = Series(label, download.loader(times, column, rows), area=price["area"].upper())
+            one = FileSeries(label, download.loader(times, column, rows), area=price["area"].upper())
             one.column = _column(reserve, direction, price["kind"])
             one.is_home_area = area_code(price["area"]) == "de"
             stated = unit_in(table.spelling[column]) or EUR_MW_H

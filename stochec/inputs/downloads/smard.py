@@ -7,7 +7,7 @@ import re
 from stochec.inputs.conventions.stated import Stated
 from stochec.inputs.downloads import plain
 from stochec.inputs.downloads.areas import area_code, is_known_area
-from stochec.inputs.downloads.download import Download, Series
+from stochec.inputs.downloads.download import Download, FileSeries
 from stochec.inputs.history import FORECAST
 from stochec.inputs.times import find_zone
 
@@ -25,7 +25,7 @@ def recognises(download: Download) -> bool:
     return bool(_RESOLUTION.search(download.head))
 
 
-def read(download: Download) -> list[Series]:
+def read(download: Download) -> list[FileSeries]:
     times = plain.read_times(download)
     times.zones = times.zones or [Stated(find_zone("Europe/Berlin"), "SMARD")]
     is_forecast = _is_forecast(download.name.lower(), " ".join(times.table.columns))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from itertools import accumulate
 
-from stochec.problems.arbitrage.followers import Follower, Prices, Store, difference, draw_range_kwh
+from stochec.problems.arbitrage.followers import Follower, Prices, ProsumerStore, difference, draw_range_kwh
 from stochec.problems.arbitrage.headroom import headroom_kwh
 
 _LARGE_GAIN = 1e3  # A bound that grows by more than this along a path is tightened by an LP.
@@ -40,7 +40,7 @@ def import_dual_max(follower: Follower, prices: Prices) -> float:
     return range_eur / room_kwh if (room_kwh := headroom_kwh(follower)) else math.inf
 
 
-def content_dual_range(follower: Follower, store: Store, prices: Prices) -> list[tuple[float, float]]:
+def content_dual_range(follower: Follower, store: ProsumerStore, prices: Prices) -> list[tuple[float, float]]:
     """Bounds on the dual of the store's content balance, by period."""
     as_power = store.discharge_efficiency * power_dual_max(follower, prices)
     if not store.sells:

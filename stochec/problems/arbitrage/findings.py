@@ -16,7 +16,7 @@ from stochec.problems.arbitrage.dispatch import Dispatch, borrowed_costs_eur
 from stochec.problems.arbitrage.futures import best_futures, futures_for
 from stochec.problems.arbitrage.stored import FINDINGS_PREFIX
 from stochec.problems.arbitrage.study import ArbitrageStudy
-from stochec.problems.arbitrage.tariff_program import Finding
+from stochec.problems.arbitrage.tariff_program import TariffFinding
 from stochec.problems.arbitrage.tariffs import CLOSED_EUR, TariffSearch
 from stochec.solvers.checkpoint import State
 from stochec.solvers.independent import solve_in_rounds
@@ -31,7 +31,7 @@ _HALVINGS = 20
 
 
 @dataclass(eq=False)
-class Findings:
+class TariffFindings:
     """The best known of each scenario, the same on all ranks."""
 
     dispatch: Dispatch
@@ -40,7 +40,7 @@ class Findings:
     is_searched: np.ndarray  # Whether its short search is done.
 
     @classmethod
-    def resume(cls, study: ArbitrageStudy, run: Run) -> Findings:
+    def resume(cls, study: ArbitrageStudy, run: Run) -> TariffFindings:
         saved = run.world.on_root(run.checkpoints.load)
         state = {
             name.removeprefix(FINDINGS_PREFIX): array
@@ -56,10 +56,10 @@ class Findings:
         arrays = {**vars(self.dispatch), **vars(self)}
         return {FINDINGS_PREFIX + name: array for name, array in arrays.items() if name != "dispatch"}
 
-    def __getitem__(self, scenario: int) -> Finding:
-        return Finding(self.dispatch[scenario], self.cost_eur[scenario], self.bound_eur[scenario])
+    def __getitem__(self, scenario: int) -> TariffFinding:
+        return TariffFinding(self.dispatch[scenario], self.cost_eur[scenario], self.bound_eur[scenario])
 
-    def add(self, scenario: int, finding: Finding) -> None:
+    def add(self, scenario: int, finding: TariffFinding) -> None:
         """Keep the cheaper plan and the higher bound."""
         if finding.cost_eur < self.cost_eur[scenario]:
             self.dispatch[scenario], self.cost_eur[scenario] = finding.dispatch, finding.cost_eur
@@ -87,7 +87,7 @@ class Findings:
 class ScenarioSolver:
     """Advances `findings`. Its methods are called on every rank, and return early if the run must stop."""
 
-    def __init__(self, study: ArbitrageStudy, findings: Findings, run: Run) -> None:
+    def __init__(self, study: ArbitrageStudy, findings: TariffFindings, run: Run) -> None:
         self.study, self.findings, self.run = study, findings, run
         self._search = TariffSearch(study, run)
         self._is_unlimited = ~study.trade_limit_can_bind()
@@ -105,7 +105,7 @@ class ScenarioSolver:
         allowance_eur = self.run.options.allowance(_without_spot_limit(self.study, findings.cost_eur))
         tolerance_eur = self._tolerance_eur(share) if share else CLOSED_EUR
 
-        def improve(scenario: int) -> Finding:
+        def improve(scenario: int) -> TariffFinding:
             found = search.branch(scenario, findings[scenario], tolerance_eur)
             is_wide = found.cost_eur - found.bound_eur > max(allowance_eur, 2 * tolerance_eur)
             return search.polish(scenario, found) if is_wide else found
@@ -122,7 +122,7 @@ class ScenarioSolver:
             self._narrow_to(self._tolerance_eur(_PROOF_SHARE))
 
     def _narrow_to(self, tolerance_eur: float) -> None:
-        def prove(scenario: int) -> Finding:
+        def prove(scenario: int) -> TariffFinding:
             return self._search.prove(scenario, self.findings[scenario], tolerance_eur)
 
         self._sweep("proof", self._widest_first(tolerance_eur), prove, _PROOF_SHARE)
@@ -154,7 +154,7 @@ class ScenarioSolver:
         self,
         phase: str,
         pending: np.ndarray,
-        job: Callable[[int], Finding | None],
+        job: Callable[[int], TariffFinding | None],
         share: float = 0.0,
         marks_searched: bool = False,
     ) -> None:
@@ -191,7 +191,7 @@ class ScenarioSolver:
         if lenders:
             lent = {lender: findings.dispatch[lender].copy() for lender in lenders}
             for scenario, lender, cost_eur in self.run.world.on_root(cheaper_plans):
-                findings.add(scenario, Finding(lent[lender], cost_eur, -math.inf))
+                findings.add(scenario, TariffFinding(lent[lender], cost_eur, -math.inf))
 
 
 def _without_spot_limit(study: ArbitrageStudy, operating_eur: np.ndarray) -> float:

@@ -18,7 +18,7 @@ _DIGITS = 12  # Numbers that agree to this many digits differ by rounding only.
 
 
 @dataclass(frozen=True)
-class Store:
+class ProsumerStore:
     """A battery, or a tank with its electrolyser and fuel cell. Only the tank can sell its content."""
 
     kind: str  # One of KINDS.
@@ -35,7 +35,7 @@ class Store:
     def round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
 
-    def scaled(self, factor: float) -> Store:
+    def scaled(self, factor: float) -> ProsumerStore:
         return replace(self, capacity_kwh=factor * self.capacity_kwh, rate_kwh=factor * self.rate_kwh)
 
 
@@ -59,7 +59,7 @@ class Prices:
 class Follower:
     """Stores that one LP operates, and the limits on their net draw: infinite where they can't bind."""
 
-    stores: tuple[Store, ...]
+    stores: tuple[ProsumerStore, ...]
     least_draw_kwh: Series
     most_draw_kwh: Series
 
@@ -91,14 +91,14 @@ def distinct(prices: Sequence[float], lowest: float, highest: float) -> list[flo
     return kept
 
 
-def draw_range_kwh(stores: Sequence[Store]) -> tuple[float, float]:
+def draw_range_kwh(stores: Sequence[ProsumerStore]) -> tuple[float, float]:
     """The least and the most that these stores can draw in one period."""
     delivered_kwh = sum(store.discharge_efficiency * store.rate_kwh for store in stores)
     return -delivered_kwh, sum(store.rate_kwh for store in stores)
 
 
 def group_followers(
-    stores: Sequence[Sequence[Store]], trade_max_kwh: np.ndarray, net_load_kwh: np.ndarray
+    stores: Sequence[Sequence[ProsumerStore]], trade_max_kwh: np.ndarray, net_load_kwh: np.ndarray
 ) -> tuple[tuple[Follower, ...], list[Stake]]:
     """The fewest LPs that respond as the prosumers do. The arrays are by prosumer and period.
 
@@ -107,7 +107,7 @@ def group_followers(
     """
     followers: list[Follower] = []
     stakes: list[Stake] = []
-    alike: dict[tuple[object, ...], list[tuple[int, Store]]] = {}
+    alike: dict[tuple[object, ...], list[tuple[int, ProsumerStore]]] = {}
     for prosumer, own in enumerate(stores):
         lowest_kwh, highest_kwh = draw_range_kwh(own)
         least_kwh, most_kwh = (sign * trade_max_kwh[prosumer] - net_load_kwh[prosumer] for sign in (-1, 1))

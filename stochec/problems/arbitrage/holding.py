@@ -11,7 +11,7 @@ import pandas as pd
 from stochec.errors import InfeasibleError, InputError
 from stochec.inputs.wording import list_briefly
 from stochec.problems.arbitrage.feasibility import check_limits
-from stochec.problems.arbitrage.findings import Findings, ScenarioSolver
+from stochec.problems.arbitrage.findings import ScenarioSolver, TariffFindings
 from stochec.problems.arbitrage.futures import best_futures, futures_for
 from stochec.problems.arbitrage.planner import Planner, choose_futures, solve_whole
 from stochec.problems.arbitrage.study import ArbitrageStudy
@@ -56,7 +56,7 @@ def _cost_eur(single: ArbitrageStudy, run: Run) -> float:
 
 def value_of_information(study: ArbitrageStudy, run: Run) -> Foresight:
     check_limits(study)
-    findings = Findings.resume(study, run)
+    findings = TariffFindings.resume(study, run)
     solver = ScenarioSolver(study, findings, run)
     solver.find_plans()
     solver.prove()
@@ -83,7 +83,7 @@ def _forecast_futures_kwh(study: ArbitrageStudy, run: Run) -> float | None:
         return None
 
 
-def _solve_apart(study: ArbitrageStudy, findings: Findings, run: Run) -> Interval | str:
+def _solve_apart(study: ArbitrageStudy, findings: TariffFindings, run: Run) -> Interval | str:
     """The objective when each scenario picks its own futures, or else the scenarios that can't."""
     costs_eur = np.empty((len(study.scenarios), 2))
     pending = []

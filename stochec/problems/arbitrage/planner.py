@@ -18,7 +18,7 @@ from stochec.errors import InfeasibleError, InputError, NoSolutionError, RunInte
 from stochec.problems.arbitrage.audit import best_response_costs_eur
 from stochec.problems.arbitrage.dispatch import Dispatch, operating_costs_eur
 from stochec.problems.arbitrage.feasibility import check_limits, explain_spot_conflict
-from stochec.problems.arbitrage.findings import Findings, ScenarioSolver
+from stochec.problems.arbitrage.findings import ScenarioSolver, TariffFindings
 from stochec.problems.arbitrage.futures import (
     allowed_futures_kwh,
     best_futures,
@@ -60,7 +60,7 @@ class Planner:
     """Solves studies. Those that differ only in risk, futures or spot limit share their MILP solves."""
 
     def __init__(self) -> None:
-        self._findings: dict[bytes, Findings] = {}
+        self._findings: dict[bytes, TariffFindings] = {}
         self._best_costs_eur: dict[bytes, np.ndarray] = {}
 
     def solve(self, study: ArbitrageStudy, run: Run) -> Solution | None:
@@ -101,7 +101,7 @@ class Planner:
         run.work.subproblems = len(study.scenarios)
         key = _second_stage_key(study)
         if key not in self._findings:
-            self._findings[key] = Findings.resume(study, run)
+            self._findings[key] = TariffFindings.resume(study, run)
         findings = self._findings[key]
         # PH's saved state belongs to the subproblems that the saved findings gave, so those must not move.
         if run.world.on_root(lambda: bool(SolverCheckpoints(run.checkpoints).load())):
@@ -147,7 +147,7 @@ def choose_futures(study: ArbitrageStudy, proposal: Proposal, run: Run) -> tuple
     return least.futures_kwh, [f"{note}, and the least is reported."]
 
 
-def _spot_limit_matters(study: ArbitrageStudy, findings: Findings, run: Run) -> bool:
+def _spot_limit_matters(study: ArbitrageStudy, findings: TariffFindings, run: Run) -> bool:
     """Whether the limit forbids the plans found without it, or makes them too dear for the gap."""
     objective_eur = findings.objective_eur(study)
     unlimited_eur = best_futures(study, findings.cost_eur, study.futures_range_kwh).objective_eur
@@ -168,7 +168,7 @@ def _hedge_scenarios(study: ArbitrageStudy, run: Run) -> Proposal:
     return run.world.on_root(propose)
 
 
-def _hedge_unsolved(study: ArbitrageStudy, findings: Findings, run: Run) -> Proposal:
+def _hedge_unsolved(study: ArbitrageStudy, findings: TariffFindings, run: Run) -> Proposal:
     """PH over the whole MILPs, but for those of solved scenarios in which the spot limit can't bind."""
     is_solved = ~study.spot_limit_can_bind() & (findings.gap_eur <= CLOSED_EUR)
     solved_eur = {s: float(findings.cost_eur[s]) for s in np.flatnonzero(is_solved).tolist()}

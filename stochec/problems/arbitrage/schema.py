@@ -28,14 +28,14 @@ PerPeriod = Annotated[float | list[float], BeforeValidator(_amounts)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 
 
-class Scenarios(Section):
+class ArbitrageScenarios(Section):
     file: str = Field(
         description="The scenario table: scenario, probability, period, spot_price in EUR/MWh, and "
         "load_NAME and pv_NAME in kWh per period for each prosumer."
     )
 
 
-class Market(Section):
+class WholesaleKeys(Section):
     futures_price_eur_mwh: float = Field(description="The price of the futures contract.")
     futures_max_kwh: float = Field(
         ge=0, description="The most futures that can be bought. They are delivered evenly over the periods."
@@ -52,7 +52,7 @@ class Market(Section):
     )
 
 
-class Battery(Section):
+class ProsumerBattery(Section):
     capacity_kwh: float = Field(ge=0, description="The most that it holds. It starts empty.")
     rate_kwh: float = Field(
         ge=0, description="The most that it charges, and that it discharges, in a period."
@@ -61,7 +61,7 @@ class Battery(Section):
     discharge_efficiency: Efficiency = Field(description="The share of a discharge that is delivered.")
 
 
-class Hydrogen(Section):
+class ProsumerHydrogen(Section):
     capacity_kwh: float = Field(ge=0, description="The most that the tank holds. It starts empty.")
     rate_kwh: float = Field(
         ge=0,
@@ -71,24 +71,26 @@ class Hydrogen(Section):
     fuel_cell_efficiency: Efficiency = Field(description="Electricity made per kWh of hydrogen.")
 
 
-class Prosumer(Section):
+class ProsumerKeys(Section):
     name: str = Field(min_length=1, description="Names the columns load_NAME and pv_NAME.")
     trade_max_kwh: PerPeriod | None = Field(
         None,
         description="The most that they buy or sell in a period: a number, or one per period. "
         "No limit if left out.",
     )
-    battery: Battery | None = Field(None, description="Their battery, if any.")
-    hydrogen: Hydrogen | None = Field(None, description="Their electrolyser, tank and fuel cell, if any.")
+    battery: ProsumerBattery | None = Field(None, description="Their battery, if any.")
+    hydrogen: ProsumerHydrogen | None = Field(
+        None, description="Their electrolyser, tank and fuel cell, if any."
+    )
 
 
 class ArbitrageKeys(Section):
     problem: Literal["arbitrage"] = Field(description="The kind of study.")
-    scenarios: Scenarios = Field(description="The uncertain spot prices, loads and PV output.")
-    market: Market = Field(description="The prices and limits that the arbitrageur faces.")
+    scenarios: ArbitrageScenarios = Field(description="The uncertain spot prices, loads and PV output.")
+    market: WholesaleKeys = Field(description="The prices and limits that the arbitrageur faces.")
     risk: Risk = Field(
         default_factory=Risk.model_construct, description="The arbitrageur's aversion to risk."
     )
-    prosumers: list[Prosumer] = Field(
+    prosumers: list[ProsumerKeys] = Field(
         min_length=1, max_length=MAX_PROSUMERS, description="The members who trade at the local tariff."
     )

@@ -19,12 +19,12 @@ from stochec.inputs.tables import normalise
 from stochec.problems.arbitrage.followers import (
     Follower,
     Prices,
+    ProsumerStore,
     Stake,
-    Store,
     draw_range_kwh,
     group_followers,
 )
-from stochec.problems.arbitrage.schema import ArbitrageKeys, Prosumer
+from stochec.problems.arbitrage.schema import ArbitrageKeys, ProsumerKeys
 from stochec.problems.risk import Risk
 from stochec.scenarios.table import ScenarioTable, read_scenarios
 
@@ -37,7 +37,7 @@ class ArbitrageStudy:
     probability: np.ndarray
     spot: np.ndarray  # [scenario, period]
     prosumers: list[str]
-    stores: list[tuple[Store, ...]]
+    stores: list[tuple[ProsumerStore, ...]]
     load_kwh: np.ndarray  # [scenario, prosumer, period]
     pv_kwh: np.ndarray
     trade_max_kwh: np.ndarray  # [prosumer, period], infinite where there is no limit.
@@ -210,12 +210,12 @@ def _assemble(keys: ArbitrageKeys, table: ScenarioTable) -> ArbitrageStudy:
     )
 
 
-def _stores(prosumer: Prosumer) -> tuple[Store, ...]:
+def _stores(prosumer: ProsumerKeys) -> tuple[ProsumerStore, ...]:
     stores = []
     if battery := prosumer.battery:
         efficiencies = battery.charge_efficiency, battery.discharge_efficiency
-        stores.append(Store("battery", battery.capacity_kwh, battery.rate_kwh, *efficiencies))
+        stores.append(ProsumerStore("battery", battery.capacity_kwh, battery.rate_kwh, *efficiencies))
     if tank := prosumer.hydrogen:
         efficiencies = tank.electrolyser_efficiency, tank.fuel_cell_efficiency
-        stores.append(Store("hydrogen", tank.capacity_kwh, tank.rate_kwh, *efficiencies))
+        stores.append(ProsumerStore("hydrogen", tank.capacity_kwh, tank.rate_kwh, *efficiencies))
     return tuple(store for store in stores if store.rate_kwh > 0)

@@ -32,7 +32,7 @@ NO_HEURISTICS = {
 }
 
 
-class Finding(NamedTuple):
+class TariffFinding(NamedTuple):
     """The best known of one scenario's operating cost."""
 
     dispatch: Dispatch
@@ -118,12 +118,12 @@ class TariffProgram:
         with self.program.within(known, values[known], values[known]):
             return self.program.solve(Request(abs_gap=math.inf, highs_options=NO_HEURISTICS)).values
 
-    def finding(self, values: np.ndarray, bound_eur: float) -> Finding:
+    def finding(self, values: np.ndarray, bound_eur: float) -> TariffFinding:
         dispatch = read_dispatch(self.layout.plan(values), self.study, self.scenario)
         cost_eur = float(operating_costs_eur(self.study, dispatch, self.scenario))
-        return Finding(dispatch, cost_eur, checked_bound(bound_eur, cost_eur))
+        return TariffFinding(dispatch, cost_eur, checked_bound(bound_eur, cost_eur))
 
-    def improved(self, known: Finding, answer: Answer) -> Finding:
+    def improved(self, known: TariffFinding, answer: Answer) -> TariffFinding:
         """`known`, with the answer's plan if that is cheaper, and its bound if that holds for all tariffs."""
         proven_eur = answer.bound + self.constant_eur if self.ladder.is_exact else -math.inf
         bound_eur = max(known.bound_eur, proven_eur)

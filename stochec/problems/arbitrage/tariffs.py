@@ -9,7 +9,7 @@ from stochec.problems.arbitrage.branching import branch_on_rungs
 from stochec.problems.arbitrage.followers import Follower, Prices
 from stochec.problems.arbitrage.ladder import Ladder, break_even_ladder, exact_ladder, fine_ladder
 from stochec.problems.arbitrage.study import ArbitrageStudy
-from stochec.problems.arbitrage.tariff_program import NO_HEURISTICS, WHOLE, Finding, TariffProgram
+from stochec.problems.arbitrage.tariff_program import NO_HEURISTICS, WHOLE, TariffFinding, TariffProgram
 from stochec.solvers.backends.answer import Request
 from stochec.solvers.run import Run
 
@@ -33,20 +33,20 @@ class TariffSearch:
         """Whether an optimal tariff is known to lie on the rungs of the break-even ladder."""
         return break_even_ladder(self.study.followers(scenario)[0], self.study.prices).is_exact
 
-    def first(self, scenario: int) -> Finding | None:
+    def first(self, scenario: int) -> TariffFinding | None:
         """A plan and a bound from LPs alone, or None if the run stops first."""
         program = self._program(scenario, exact_ladder)
         relaxed = program.relax()
         values = program.dive(relaxed).values
         return None if values is None else program.finding(values, relaxed.bound + program.constant_eur)
 
-    def branch(self, scenario: int, known: Finding, tolerance_eur: float) -> Finding:
+    def branch(self, scenario: int, known: TariffFinding, tolerance_eur: float) -> TariffFinding:
         """A short search of all tariffs, which most often narrows the gap to the tolerance."""
         program = self._program(scenario, fine_ladder)
         answer = branch_on_rungs(program, known.cost_eur - program.constant_eur, tolerance_eur)
         return program.improved(known, answer)
 
-    def polish(self, scenario: int, known: Finding) -> Finding:
+    def polish(self, scenario: int, known: TariffFinding) -> TariffFinding:
         """A short MILP over the break-even rungs nearest to the known tariff and to the relaxation's."""
         exact, quick = self._program(scenario, exact_ladder), {"mip_max_nodes": _QUICK_NODES}
         if not exact.ladder.is_mixed:
@@ -62,7 +62,7 @@ class TariffSearch:
         with program.only(program.nearest_rungs(tariffs)):
             return _solve_milp(program, known, CLOSED_EUR / 10, quick)
 
-    def prove(self, scenario: int, known: Finding, tolerance_eur: float) -> Finding:
+    def prove(self, scenario: int, known: TariffFinding, tolerance_eur: float) -> TariffFinding:
         return _solve_milp(self._program(scenario, exact_ladder), known, tolerance_eur, {})
 
     def _program(self, scenario: int, rule: LadderRule) -> TariffProgram:
@@ -70,7 +70,9 @@ class TariffSearch:
         return self._compiled(followers, self._ladder(rule, followers)).turn_to(scenario)
 
 
-def _solve_milp(program: TariffProgram, known: Finding, gap_eur: float, options: dict[str, int]) -> Finding:
+def _solve_milp(
+    program: TariffProgram, known: TariffFinding, gap_eur: float, options: dict[str, int]
+) -> TariffFinding:
     start = program.complete(known.dispatch)
     request = Request(abs_gap=gap_eur, start=start, highs_options=NO_HEURISTICS | options)
     return program.improved(known, program.solve(request))

@@ -10,7 +10,7 @@ import numpy as np
 
 from stochec.problems.incentives.agents import BIOGAS, HOUSEHOLDS, Agent, large_agents, small_agents
 from stochec.problems.incentives.economy import Capacities, Economy
-from stochec.problems.incentives.responses import Coverage, Situation, best_response
+from stochec.problems.incentives.responses import Coverage, Turn, best_response
 from stochec.problems.incentives.study import IncentivesStudy
 
 INCREMENTAL, RETHINK = "incremental", "rethink"
@@ -123,7 +123,7 @@ class _Board:
         agent, plan = self.game.agents[index], Capacities(*self.plans[index].tolist())
         turbine_kw, pv_kw = float(self.plans[:, 1].sum()), float(self.plans[:, 2].sum())
         kind_kw, rivals_kw = (turbine_kw, pv_kw) if agent.kind == BIOGAS else (pv_kw, turbine_kw)
-        situation = Situation(
+        situation = Turn(
             self.game.economy,
             self._coverage(agent.kind, rivals_kw),
             kind_kw - plan.turbine_kw - plan.pv_kw,

@@ -41,7 +41,7 @@ class Coverage:
 
 
 @dataclass(frozen=True)
-class Situation:
+class Turn:
     """What an agent knows on its turn."""
 
     economy: Economy
@@ -59,7 +59,7 @@ class Situation:
         return max(least_kw, min(wanted_kw, most_kw))
 
 
-def best_response(agent: Agent, situation: Situation, committed: Capacities) -> Capacities:
+def best_response(agent: Agent, situation: Turn, committed: Capacities) -> Capacities:
     """The plan with the highest payoff among those that keep at least the `committed` capacities."""
     if agent.size_limit == 0:
         return committed
@@ -68,14 +68,14 @@ def best_response(agent: Agent, situation: Situation, committed: Capacities) -> 
     return max([committed, *candidates(agent, situation, committed)], key=situation.payoff_eur)
 
 
-def _household_candidates(agent: Agent, situation: Situation, committed: Capacities) -> list[Capacities]:
+def _household_candidates(agent: Agent, situation: Turn, committed: Capacities) -> list[Capacities]:
     """pv <= min(budget / cost, limit)."""
     economy = situation.economy
     most_kw = min(agent.budget_eur / economy.cost_eur.pv_kw, agent.size_limit)
     return [Capacities(pv_kw=situation.best_kw(economy.margin_eur.pv_kw, committed.pv_kw, most_kw))]
 
 
-def _biogas_candidates(agent: Agent, situation: Situation, committed: Capacities) -> list[Capacities]:
+def _biogas_candidates(agent: Agent, situation: Turn, committed: Capacities) -> list[Capacities]:
     """turbine <= conversion * digester, digester <= limit, and fixed cost + costs . capacities <= budget.
 
     A digester that pays by itself takes all the money that the turbine leaves, up to its limit. One that

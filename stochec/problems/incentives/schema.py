@@ -14,14 +14,14 @@ MAX_SIMULATED_YEARS = 200
 MAX_EUR = 1e10
 
 
-class Scenarios(Section):
+class TypicalDays(Section):
     file: str = Field(
         description="A scenario table of typical days, with day_ahead and gas_price in EUR/MWh, pv_cf, "
         "and the members' load profiles. A scenario's probability is its share of the year."
     )
 
 
-class History(Section):
+class PastConditions(Section):
     file: str = Field(
         description="A history table with day_ahead and gas_price in EUR/MWh, pv_cf, and the members' "
         "load profiles."
@@ -100,7 +100,7 @@ class Turbine(Investment):
     efficiency: float = Field(ge=0.01, le=1, description="The share of the gas's energy that becomes power.")
 
 
-class Pv(Investment):
+class PvCosts(Investment):
     cost_eur_kw: float = Field(ge=0.01, le=MAX_EUR, description="The cost of 1 kW of panels.")
 
 
@@ -130,8 +130,10 @@ class Household(Investor):
 
 class IncentivesKeys(Section):
     problem: Literal["incentives"] = Field(description="The problem that the study poses.")
-    scenarios: Scenarios | None = Field(None, description="Typical days. Give this or `history`.")
-    history: History | None = Field(None, description="Past or simulated years. Give this or `scenarios`.")
+    scenarios: TypicalDays | None = Field(None, description="Typical days. Give this or `history`.")
+    history: PastConditions | None = Field(
+        None, description="Past or simulated years. Give this or `scenarios`."
+    )
     policy: Policy = Field(description="The incentive, and the shares that the policy maker considers.")
     prices: OtherPrices = Field(
         OtherPrices.model_validate({}), description="Prices beside those of the table."
@@ -139,7 +141,7 @@ class IncentivesKeys(Section):
     game: Rules = Field(Rules.model_validate({}), description="How the members take turns.")
     digester: Digester | None = Field(None, description="The digesters that biogas producers can build.")
     turbine: Turbine | None = Field(None, description="The turbines that they can add to a digester.")
-    pv: Pv | None = Field(None, description="The PV that households can build.")
+    pv: PvCosts | None = Field(None, description="The PV that households can build.")
     biogas_producers: list[BiogasProducer] = Field(min_length=1, description="In the order that they move.")
     households: list[Household] = Field(min_length=1, description="In the order that they move.")
 

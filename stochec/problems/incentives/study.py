@@ -15,7 +15,7 @@ from stochec.inputs.history import CAPACITY_FACTOR_RANGE, read_history
 from stochec.inputs.study_file import StudyFile, parse_keys
 from stochec.inputs.tables import normalise
 from stochec.problems.incentives.conditions import HOURS_PER_YEAR, Conditions
-from stochec.problems.incentives.schema import History, IncentivesKeys
+from stochec.problems.incentives.schema import IncentivesKeys, PastConditions
 from stochec.scenarios.checkup import warnings_on_readings
 from stochec.scenarios.table import read_scenarios
 
@@ -104,7 +104,9 @@ def _from_scenarios(path: Path, columns: _Columns, file: StudyFile) -> Condition
     return _conditions(source, frame[["scenario", "period"]], frame, frame["probability"], columns, file)
 
 
-def _from_history(path: Path, keys: History | None, columns: _Columns, file: StudyFile) -> Conditions | None:
+def _from_history(
+    path: Path, keys: PastConditions | None, columns: _Columns, file: StudyFile
+) -> Conditions | None:
     history, problems = read_history(path), file.problems
     file.notes += history.attrs.get("notes", [])
     history = history[columns.find(path.name, list(history), problems)]
@@ -151,7 +153,9 @@ def _replay(history: pd.DataFrame, name: str, columns: _Columns, file: StudyFile
     return _conditions(source, labels, complete, np.ones(len(complete)), columns, file)
 
 
-def _simulate(history: pd.DataFrame, keys: History, columns: _Columns, file: StudyFile) -> Conditions | None:
+def _simulate(
+    history: pd.DataFrame, keys: PastConditions, columns: _Columns, file: StudyFile
+) -> Conditions | None:
     from stochec.scenarios.calendar import Calendar
     from stochec.scenarios.generators.markov import STATE_COLUMNS, simulate_years
 

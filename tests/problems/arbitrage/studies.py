@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from stochec.problems.arbitrage.followers import Prices, Store
+from stochec.problems.arbitrage.followers import Prices, ProsumerStore
 from stochec.problems.arbitrage.problem import PROBLEM
 from stochec.problems.arbitrage.study import ArbitrageStudy
 from stochec.problems.contract import AUDIT_TOLERANCE
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 
-BATTERY = Store("battery", 7.0, 6.0, 0.9, 0.9)
-TANK = Store("hydrogen", 6.0, 5.0, 0.75, 0.8)
+BATTERY = ProsumerStore("battery", 7.0, 6.0, 0.9, 0.9)
+TANK = ProsumerStore("hydrogen", 6.0, 5.0, 0.75, 0.8)
 NO_LIMIT_KWH = 100.0
 
 

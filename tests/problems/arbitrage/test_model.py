@@ -11,7 +11,7 @@ from benchmarks.arbitrage import PublishedModel
 from stochec.errors import InfeasibleError
 from stochec.problems.arbitrage.dual_bounds import power_dual_max
 from stochec.problems.arbitrage.feasibility import check_limits
-from stochec.problems.arbitrage.followers import Prices, Store
+from stochec.problems.arbitrage.followers import Prices, ProsumerStore
 from stochec.problems.arbitrage.ladder import break_even_ladder
 from stochec.solvers.backends.answer import Request
 from stochec.solvers.backends.program import Program
@@ -30,7 +30,7 @@ def published_optimum(study):
 
 def random_store(random, kind):
     efficiencies = random.choice([0.6, 0.8, 0.95, 1.0], 2)
-    return Store(kind, random.choice([0.0, 2.0, 5.0, 9.0]), random.uniform(2, 6), *efficiencies)
+    return ProsumerStore(kind, random.choice([0.0, 2.0, 5.0, 9.0]), random.uniform(2, 6), *efficiencies)
 
 
 def awkward_study(seed):

@@ -9,7 +9,7 @@ import pytest
 
 from stochec import write_example
 from stochec.inputs.study_file import StudyFile
-from stochec.problems.arbitrage.followers import Store
+from stochec.problems.arbitrage.followers import ProsumerStore
 from stochec.problems.arbitrage.problem import PROBLEM
 from stochec.solvers.backends.program import Program
 from stochec.solvers.options import SolveOptions
@@ -17,7 +17,7 @@ from stochec.solvers.run import Run
 from tests.problems.arbitrage.studies import BATTERY, TANK, random_study, solved
 from tests.problems.arbitrage.test_model import published_optimum
 
-UNLIKE = ((BATTERY,), (Store("battery", 3.0, 4.0, 0.8, 0.95), TANK))
+UNLIKE = ((BATTERY,), (ProsumerStore("battery", 3.0, 4.0, 0.8, 0.95), TANK))
 KINDS_OF_STUDY = {
     "plain": {},
     "spot limit": {"spot_max_kwh": 7.0},

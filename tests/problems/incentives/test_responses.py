@@ -4,7 +4,7 @@ import pytest
 from stochec.problems.incentives.agents import small_agents
 from stochec.problems.incentives.economy import Capacities, Economy, annuity
 from stochec.problems.incentives.game import Game
-from stochec.problems.incentives.responses import Coverage, Situation, best_response
+from stochec.problems.incentives.responses import Coverage, Turn, best_response
 from stochec.problems.incentives.schema import Investment
 from tests.problems.incentives.communities import (
     best_payoff_by_lp,
@@ -31,7 +31,7 @@ def turns(kind, with_commitment, count):
             )
         peers_kw = others.turbine_kw if kind == "biogas" else others.pv_kw
         reward_eur_kwh = random.uniform(0, 0.2) if seed % 10 else 0.0
-        yield study, agent, committed, others, Situation(economy, coverage, peers_kw, reward_eur_kwh)
+        yield study, agent, committed, others, Turn(economy, coverage, peers_kw, reward_eur_kwh)
 
 
 @pytest.mark.parametrize("with_commitment", [False, True])
