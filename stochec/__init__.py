@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stochec.api.model import solve_model
     from stochec.api.solving import compare, evaluate, solve, sweep, validate
     from stochec.api.trading import backtest, orders, replan, settle
-    from stochec.api.trees import build_tree, simulate
+    from stochec.api.trees import build_tree
     from stochec.community.asset import Asset
     from stochec.community.asset_model import AssetModel
     from stochec.community.assets.battery import Battery
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from stochec.workflows.example import write_example
     from stochec.workflows.history import build_history
     from stochec.workflows.report import report
+    from stochec.workflows.simulate import simulate
 
 _HOMES = {
     "api.bill": ("bill",),
@@ -42,7 +43,7 @@ _HOMES = {
     "api.model": ("solve_model",),
     "api.solving": ("compare", "evaluate", "solve", "sweep", "validate"),
     "api.trading": ("backtest", "orders", "replan", "settle"),
-    "api.trees": ("build_tree", "simulate"),
+    "api.trees": ("build_tree",),
     "community.asset": ("Asset",),
     "community.asset_model": ("AssetModel",),
     "community.assets.battery": ("Battery",),
@@ -61,6 +62,7 @@ _HOMES = {
     "workflows.example": ("write_example",),
     "workflows.history": ("build_history",),
     "workflows.report": ("report",),
+    "workflows.simulate": ("simulate",),
 }
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Scenario trees and simulated years from Python."""
+"""Scenario trees from Python."""
 
 from __future__ import annotations
 
@@ -53,25 +53,3 @@ def build_tree(
     table = built.table.to_frame()
     table.attrs |= {"notes": built.notes, "distance": built.distance}
     return table
-
-
-def simulate(
-    history: str | Path | pd.DataFrame,
-    year: int | None = None,
-    simulations: int = 10,
-    *,
-    seed: int = 0,
-    calendar: str | Path = "iberia-2023",
-    order: int | None = None,
-    states: int | None = None,
-    out: str | Path | None = None,
-) -> list[pd.DataFrame]:
-    """Simulations of `year`, as `stochec simulate` makes them: history tables, with `notes` in `attrs`."""
-    from stochec.workflows.simulate import simulate as simulate_years
-
-    years, notes = simulate_years(
-        history, year, simulations, seed=seed, calendar=calendar, order=order, states=states, out=out
-    )
-    for simulated in years:
-        simulated.attrs["notes"] = list(notes)
-    return years

@@ -23,10 +23,10 @@ def command(
     """Simulate whole years like the history's, and write each as a history table."""
     from stochec.workflows.simulate import simulate
 
-    years, notes = simulate(
+    years = simulate(
         history, year, simulations, seed=seed, calendar=calendar, order=order, states=states, out=out
     )
-    for note in notes:
+    for note in years[0].attrs["notes"]:
         typer.echo(note)
     first = years[0]
     typer.echo(

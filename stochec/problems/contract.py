@@ -95,6 +95,9 @@ class Problem(Generic[StudyT]):
     describe: Callable[[StudyT], dict[str, str]]
     # Called on every rank of `run.world`. Only the root's answer is used, so the others may give None.
     solve: Callable[[StudyT, Run], Solution | None]
+    # `try_plan(solved, tables, other, run)` holds the first stage that the `tables` of a run of `solved`
+    # state, on the scenarios of `other`. Called on every rank, and only the root's answer is used.
+    try_plan: Callable[[StudyT, Tables, StudyT, Run], Trial | None]
     # For a problem whose studies may define further tables: one study's schema, which overrules `schema`.
     schema_of: Callable[[StudyFile], type[Section]] | None = None
     # Every table that a Solution may hold, by name or pattern. A file of the user's under such a name is
@@ -114,9 +117,6 @@ class Problem(Generic[StudyT]):
     # Writes the study into the SMPS files that are given under "cor", "tim" and "sto", for --export.
     export_smps: Callable[[StudyT, dict[str, Path]], None] | None = None
     value_of_information: Callable[[StudyT, Run], Foresight] | None = None  # Called on every rank.
-    # `try_plan(solved, tables, other, run)` holds the first stage that the `tables` of a run of `solved`
-    # state, on the scenarios of `other`. Called on every rank, and only the root's answer is used.
-    try_plan: Callable[[StudyT, Tables, StudyT, Run], Trial | None] | None = None
     # `fresh_sample(study, source, size, number)` is the study on `size` equally likely scenarios. Samples
     # 0, 1, 2... are repeatable, and independent of each other and of the study's own. A study that has
     # nothing to draw from raises InputError. Called on one rank.

@@ -51,17 +51,11 @@ class Evaluation:
 
 
 def open_plan(run: RunSource, job: Job, study_path: str | Path | None) -> tuple[Result, Study]:
-    """A run whose first stage can be held, and its study."""
+    """The run whose first stage is to be held, and its study."""
     job.require_apart(run)
     if isinstance(run, Result):
         run = job.world.broadcast(run)  # Only the root's has the tables.
-    result, study = reopen(run, study_path)
-    if study.problem.try_plan is None:
-        raise InputError(
-            f"{result.folder or 'This'} is a run of the {result.problem} problem, which has no first stage "
-            "to hold on other scenarios"
-        )
-    return result, study
+    return reopen(run, study_path)
 
 
 def about_plan(result: Result) -> dict[str, Any]:
@@ -87,7 +81,6 @@ def evaluate_run(
     """Call it on every rank."""
     result, original = open_plan(run, job, study_path)
     other = with_scenarios(original, scenarios, overrides)
-    assert original.problem.try_plan
     _ = other.data
     about = about_plan(result) | {"overrides": other.source.overrides, "inputs": other.hashes}
     with job.claim(original, "evaluation", _TABLES) as out:

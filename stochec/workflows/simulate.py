@@ -25,10 +25,10 @@ def simulate(
     order: int | None = None,
     states: int | None = None,
     out: str | Path | None = None,
-) -> tuple[list[pd.DataFrame], list[str]]:
-    """The simulations of `year`, by default the one after the history, and the notes.
+) -> list[pd.DataFrame]:
+    """Simulations of `year`, as `stochec simulate` makes them: history tables, with `notes` in `attrs`.
 
-    Each is a history table, and is written into the folder `out` if that is given.
+    By default it is the year after the history. They are written into the folder `out`, if that is given.
     """
     if not 1 <= simulations <= MAX_SIMULATED_YEARS:
         raise InputError(f"simulations = {simulations} must be from 1 to {MAX_SIMULATED_YEARS}")
@@ -50,7 +50,9 @@ def simulate(
         notes.append(
             f"Warning: {out} also holds {others} earlier simulations of {year}, which are left as they are"
         )
-    return years, notes
+    for simulated in years:
+        simulated.attrs["notes"] = list(notes)
+    return years
 
 
 def _free_paths(folder: Path, year: int, simulations: int, history: TableSource) -> list[Path]:

@@ -143,7 +143,6 @@ class Replications(Series[Record | None, Validation]):
 
     def _replicate(self, number: int, job: Job) -> Record:
         study, problem, run = self.study, self.study.problem, Run(job.options, job.world)
-        assert problem.try_plan
         sample = self._sample(number)
         best = problem.solve(sample, run)
         trial = problem.try_plan(study.data, self.result.tables, sample, Run(job.options, job.world))

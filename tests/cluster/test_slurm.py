@@ -109,6 +109,19 @@ def test_the_arrays_of_a_sweep_and_of_replications(slurm, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_sweeps_serial_cases_run_in_an_array_of_their_own(slurm, tmp_path):
+    """The scripts are for two nodes, and the test cluster has one."""
+    write_smps(tmp_path)
+    (tmp_path / "site.toml").write_text("cores_per_node = 2\n")
+    sizes = "--ranks=2", "--nodes=2", "--site=site.toml"
+    slurm.run("stochec", "slurm", "news.cor", "method=ef,ph", *sizes, cwd=tmp_path)
+    first = slurm.submit("--nodes=1", "slurm/sweep.sbatch", "--set=model.sample=9", cwd=tmp_path)
+    slurm.submit("slurm/sweep-serial.sbatch", "--set=model.sample=9", cwd=tmp_path)
+    assert slurm.wait_for_all(first) == [(2, 2, "COMPLETED"), (1, 2, "COMPLETED")], logs(tmp_path)
+    assert list(pd.read_csv(tmp_path / "out" / "news-slurm-sweep" / "sweep.csv")["status"]) == ["optimal"] * 2
+
+
+@pytest.mark.slow
 def test_the_manuals_experiment_runs_on_the_cluster(slurm, tmp_path):
     page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text()
     prepare = re.findall(r"(?m)^stochec (?:example \w+|slurm) site\b.*", page)
