@@ -6,6 +6,8 @@ import os
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +20,10 @@ TITLE = "Sharing"
 METHOD = (
     "The bills are those of a synthetic year of quarter-hours, in which 40% of the members export, under two "
     "tariffs with spot prices and peak charges. The time is the whole command's, with its report. The "
-    "flats are replanned every hour, and what their cars are still owed as a month ends counts at "
-    "0.25 EUR/kWh. The plan's caution about peaks was chosen on their December."
+    "flats are replanned every hour. The plan's caution about peaks was chosen on their December, which is "
+    "left out."
 )
-MONTHS = ("2025-11", "2025-09", "2025-12")
-OWED_EUR_KWH = 0.25
+MONTHS = ("2025-11", "2025-09", "2025-10")
 TARIFFS = """
 [meters]
 file = "meters.csv"
@@ -41,23 +42,21 @@ sell_eur_kwh = 0.05
 
 def measure() -> Iterator[Figure]:
     yield from measure_bills()
-    for month in MONTHS:
-        yield from measure_month(month)
+    yield from measure_month(MONTHS[0])
+    with ThreadPoolExecutor(2) as pool:  # They aren't timed, and each keeps one core busy.
+        yield from chain.from_iterable(pool.map(measure_month, MONTHS[1:]))
 
 
-def measure_month(month: str, days: int | None = None) -> Iterator[Figure]:
+def measure_month(month: str, days: int | None = None) -> list[Figure]:
     start, has_targets = pd.Timestamp(month), month == MONTHS[0]
     span = "--from", f"{start:%Y-%m-%d}", "--to", f"{month}-{days or start.days_in_month:02}"
+    options = "--policies", "baseline,forecast,stochastic,hindsight", "--replan", "hourly"
     with tempfile.TemporaryDirectory() as out:
-        policies = "--policies", "baseline,forecast,stochastic,hindsight"
-        _, seconds = stochec(
-            "backtest", case("flats"), *span, *policies, "--replan", "hourly", "--out", out, ranks=2
-        )
-        periods = pd.read_csv(Path(out) / "periods.csv").groupby("policy")
-    cost_eur = OWED_EUR_KWH * periods["cars_owed_kwh"].last() - periods["welfare_eur"].sum()
-    saving_eur = cost_eur["baseline"] - cost_eur
+        _, seconds = stochec("backtest", case("flats"), *span, *options, "--out", out, ranks=1 + has_targets)
+        welfare_eur = pd.read_csv(Path(out) / "days.csv").groupby("policy")["welfare_eur"].sum()
+    saving_eur = welfare_eur - welfare_eur["baseline"]
     share = saving_eur / saving_eur["hindsight"]
-    yield Figure(
+    won = Figure(
         f"Cars and heat pumps of a block of flats, replanned hourly through {start:%B %Y}: the share of the "
         f"{saving_eur['hindsight']:,.0f} EUR that hindsight saves",
         f"stochastic {share['stochastic']:.0%}, forecast {share['forecast']:.0%}",
@@ -65,10 +64,8 @@ def measure_month(month: str, days: int | None = None) -> Iterator[Figure]:
         bool(share["stochastic"] >= max(0.75, share["forecast"])) if has_targets else None,
         is_headline=has_targets,
     )
-    if has_targets:
-        yield Figure(
-            "That month on 2 ranks", f"{seconds / 60:.1f} minutes", "under 10 minutes", seconds < 600
-        )
+    took = Figure("That month on 2 ranks", f"{seconds / 60:.1f} minutes", "under 10 minutes", seconds < 600)
+    return [won, took] if has_targets else [won]
 
 
 def measure_bills(members: int = 1_000) -> Iterator[Figure]:

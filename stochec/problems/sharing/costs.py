@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from stochec.community.asset_model import STORED_ENERGY
 from stochec.community.fleet import audit_assets, ledgers
 from stochec.community.ledger import Ledger
 from stochec.problems.sharing.allocation import allocate
@@ -86,6 +87,12 @@ class Costs:
             lost_eur = given_kwh * rates.sell_eur_kwh[rates.tariff_of]
             sharing_eur.append((lost_eur - received_kwh * saving_eur_kwh).sum(axis=0))
         return self.terms_eur | {"sharing": np.array(sharing_eur) * situation.horizon.is_open}
+
+    @property
+    def paid_eur(self) -> dict[str, np.ndarray]:
+        """The terms that are money: under the study's own key, with the whole charge on a peak."""
+        terms = self.keyed_terms_eur | {"peak": self.terms_eur["peak"] / self.situation.peak_weight}
+        return {name: eur for name, eur in terms.items() if name != STORED_ENERGY}
 
     @property
     def total_eur(self) -> float:

@@ -62,6 +62,7 @@ class PosedStudy(SharingStudy):
 
     situation: Situation
     state: Mapping[str, float]
+    so_far_eur: float  # What the day's periods before those have cost.
 
 
 class _Desk(Desk[DayPlan]):
@@ -88,22 +89,30 @@ class _Desk(Desk[DayPlan]):
     def pose(self, earlier: DayPlan, at: pd.Timestamp, policy: str, notes: list[str]) -> Posed:
         size = 1 if policy in ("baseline", "forecast") else self.study.keys.scenarios.size
         situation = self.forecaster.foresee(earlier.day, at, size, notes, policy == "known_prices")
-        state, horizon = dict(earlier.start), situation.horizon
+        state, horizon, so_far_eur = dict(earlier.start), situation.horizon, 0.0
         if horizon.first == situation.day.stop:
             raise InputError(f"Nothing of {earlier.day} is left to plan. `stochec settle` says what it cost.")
         if horizon.first:
             assert earlier.setpoints is not None
             so_far = carry_out(starting_from(as_if_real(situation), earlier.start), earlier.setpoints)
             state = state_after(so_far, horizon.first - 1, {})
+            so_far_eur = sum(float(eur[0, : horizon.first].sum()) for eur in so_far.paid_eur.values())
             past = {name: np.broadcast_to(values, horizon.shape) for name, values in so_far.schedule.items()}
             situation = replace(situation, horizon=replace(horizon, past=past))
-        return self._posed(situation, {**state, **earlier.measured}, at, policy)
+        return self._posed(situation, {**state, **earlier.measured}, at, policy, so_far_eur)
 
     def _posed(
-        self, situation: Situation, state: Mapping[str, float], at: pd.Timestamp, policy: str
+        self,
+        situation: Situation,
+        state: Mapping[str, float],
+        at: pd.Timestamp,
+        policy: str,
+        so_far_eur: float = 0.0,
     ) -> Posed:
         own = {field.name: getattr(self.study, field.name) for field in fields(SharingStudy)}
-        study = PosedStudy(**own, situation=starting_from(situation, state), state=state)
+        study = PosedStudy(
+            **own, situation=starting_from(situation, state), state=state, so_far_eur=so_far_eur
+        )
         return Posed(study, "baseline" if policy == "baseline" else self.method, at, policy)
 
     def _optimise(self, posed: Posed, run: Run) -> tuple[SharingModel, Optimum]:
@@ -178,7 +187,9 @@ class _RunDesk(_Desk, RunDesk[DayPlan]):
     def plan(self, earlier: DayPlan, posed: Posed, run: Run) -> tuple[Solution, DayPlan]:
         model, optimum = self._optimise(posed, run)
         setpoints = mean_setpoints(Costs(model.situation, optimum.schedule))
-        return solution_of(model, optimum, []), self._updated(earlier, posed, setpoints)
+        solution = solution_of(model, optimum, [])
+        solution.extras["expected_welfare"] -= posed.study.so_far_eur
+        return solution, self._updated(earlier, posed, setpoints)
 
 
 class _BacktestDesk(_Desk, BacktestDesk[DayPlan]):

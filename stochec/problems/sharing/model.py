@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochec.community.asset_model import AssetModel, State
+from stochec.community.asset_model import CURTAILED, AssetModel, State
 from stochec.community.fleet import Fleet
 from stochec.community.linear import Choices, Decision, Linear, Term, Values
 from stochec.community.nodes import Stages, Subtree
@@ -55,12 +55,8 @@ class SharingModel:
             member: Part(f"meter_{member + 1}", situation.horizon) for member in sorted(set(situation.owners))
         }
         for member, meter in meters.items():
-            owned = (
-                model for model, owner in zip(self.assets, situation.owners, strict=True) if owner == member
-            )
-            taken, given = _declare_meter(
-                meter, situation, member, sum((model.output for model in owned), Linear())
-            )
+            owned = [own for own, owner in zip(self.assets, situation.owners, strict=True) if owner == member]
+            taken, given = _declare_meter(meter, situation, member, owned)
             imports[rates.tariff_of[member]] += taken
             exports[rates.tariff_of[member]] += given
         pool = Part("pool", situation.horizon)
@@ -123,11 +119,13 @@ class SharingModel:
         }
 
 
-def _declare_meter(meter: Part, situation: Situation, member: int, output: Linear) -> tuple[Linear, Linear]:
+def _declare_meter(
+    meter: Part, situation: Situation, member: int, assets: list[AssetModel]
+) -> tuple[Linear, Linear]:
     """import - export = the member's own net import - its assets' output, and the month's peak."""
-    horizon = situation.horizon
-    net_kwh = situation.import_kwh[member] - situation.export_kwh[member] - KWH_PER_MWH * output
-    least_kwh, most_kwh = net_kwh.range(horizon.shape)
+    horizon, own_kwh = situation.horizon, situation.import_kwh[member] - situation.export_kwh[member]
+    net_kwh = own_kwh - KWH_PER_MWH * sum((asset.output for asset in assets), Linear())
+    most_kwh, least_kwh = own_kwh - KWH_PER_MWH * np.sum([_output_range_mwh(one) for one in assets], axis=0)
     most_in_kwh, most_out_kwh = most_kwh.clip(min=0), (-least_kwh).clip(min=0)
     taken = meter.decide("import_kwh", "delivery", upper=most_in_kwh, where=most_in_kwh > 0)
     given = meter.decide("export_kwh", "delivery", upper=most_out_kwh, where=most_out_kwh > 0)
@@ -146,6 +144,14 @@ def _declare_meter(meter: Part, situation: Situation, member: int, output: Linea
         meter.require("peak", taken <= horizon.period_h * (paid_kw + rise), where=is_at_risk)
         meter.earn("peak", -peak_eur_kw * horizon.is_last * rise)
     return taken, given
+
+
+def _output_range_mwh(asset: AssetModel) -> np.ndarray:
+    """By its bounds alone, a plant of free size could curtail more than it gives, and so seem to draw."""
+    least_mwh, most_mwh = asset.output_range_mwh
+    if CURTAILED in asset.variables and asset.rating_mwh:
+        least_mwh = np.maximum(least_mwh, np.minimum(asset.rating_mwh[0], asset.weather_mwh))
+    return np.array([least_mwh, most_mwh])
 
 
 def _both_ways_pay(situation: Situation, member: int) -> np.ndarray:

@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochec.community.asset_model import STORED_ENERGY
 from stochec.community.part import ROUNDING
 from stochec.problems.algebra import Block
-from stochec.problems.contract import Foresight, Solution
+from stochec.problems.contract import Solution
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import Optimum, decompose, optimise
@@ -41,12 +40,6 @@ def whole_model(study: SharingStudy) -> Block:
 
     model = SharingModel(day_ahead(study, []))
     return extensive_model(decompose(model, [model.scenarios]))
-
-
-def value_of_information(study: SharingStudy, run: Run) -> Foresight:
-    from stochec.problems.sharing.foresight import foresight
-
-    return foresight(SharingModel(day_ahead(study, [])), run)
 
 
 def day_ahead(study: SharingStudy, notes: list[str]) -> Situation:
@@ -110,21 +103,14 @@ def audited(model: SharingModel, optimum: Optimum, costs: Costs, notes: list[str
             audit.pop(limit.rule, None)
     elif optimum.cost_eur is not None:
         audit["cost"] = abs(cost_eur - optimum.cost_eur) / max(sum(map(abs, terms.values())), 1.0)
-    settled_eur = costs.keyed_terms_eur | {
-        STORED_ENERGY: 0.0,
-        "peak": costs.terms_eur["peak"] / situation.peak_weight,
-    }
+    day_eur = sum(costs.expected(eur[:, situation.day]) for eur in costs.paid_eur.values())
     return Solution(
         objective=cost_eur,
         bound=None if bound_eur is None else min(bound_eur, cost_eur),
         terms=terms,
         audit=audit,
         tables={},
-        extras={
-            "expected_welfare": -costs.expected(
-                np.sum(np.broadcast_arrays(*settled_eur.values()), axis=0)[:, situation.day]
-            )
-        },
+        extras={"expected_welfare": -day_eur},
         notes=[*dict.fromkeys([*notes, *model.notes, *optimum.notes])],
     )
 

@@ -6,10 +6,10 @@ from functools import partial
 
 from stochec.community.roster import with_assets
 from stochec.problems.contract import Problem
-from stochec.problems.sharing.plan import TABLES, solve, value_of_information, whole_model
+from stochec.problems.sharing.holding import foresight, try_plan
+from stochec.problems.sharing.plan import TABLES, solve, whole_model
 from stochec.problems.sharing.schema import SharingKeys
 from stochec.problems.sharing.study import describe, load_study
-from stochec.problems.sharing.trials import try_plan
 
 PROBLEM = Problem(
     name="sharing",
@@ -26,6 +26,6 @@ PROBLEM = Problem(
     decompositions=("bundle", "scenario"),
     parallel_methods=("ph",),
     whole_model=whole_model,
-    value_of_information=value_of_information,
+    value_of_information=foresight,
     try_plan=try_plan,
 )

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochec.community.asset_model import CURTAILED, STORED_ENERGY
+from stochec.community.asset_model import CURTAILED
 from stochec.community.assets.ev import OWED
 from stochec.community.linear import Values
 from stochec.inputs.sessions import Sessions
@@ -86,9 +86,7 @@ def state_after(costs: Costs, period: int, carried: Mapping[str, object]) -> dic
 def settle_day(situation: Situation, setpoints: Mapping[str, np.ndarray]) -> Settled:
     """The money is the members' bills under their own key, the premium, and what the assets cost."""
     costs, model = carry_out(situation, setpoints), SharingModel(situation)
-    money = {
-        f"{name}_eur": -eur[0] + 0.0 for name, eur in costs.keyed_terms_eur.items() if name != STORED_ENERGY
-    }
+    money = {f"{name}_eur": -eur[0] + 0.0 for name, eur in costs.paid_eur.items()}
     energy = {name: kwh[0] + 0.0 for name, kwh in energy_columns(costs).items()}
     stores = {}
     for asset, book in zip(situation.assets, costs.ledgers, strict=True):

@@ -152,6 +152,10 @@ def test_a_day_is_planned_replanned_and_settled_as_its_files_grow(example, tmp_p
     assert run(["settle", str(tmp_path / "evening"), history]) == 0
     settled = stochec.settle(later, folder / "history.csv")
     assert sum(settled.terms.values()) == pytest.approx(settled.welfare_eur)
+    # With two hours left, little of the day is still a forecast.
+    assert settled.promised_eur == pytest.approx(
+        settled.welfare_eur - settled.terms["stored_energy"], rel=0.1
+    )
     assert settled.terms["sharing"] > 0 > settled.terms["supply"]
 
 

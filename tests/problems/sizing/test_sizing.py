@@ -140,6 +140,16 @@ def test_a_rough_start_and_unloaded_months_change_no_answer(tmp_path, monkeypatc
     assert len(cut.tables["schedule"]) == 4 * len(quarters)
 
 
+def test_a_plant_on_a_new_connection_needs_no_binaries_under_a_premium(tmp_path):
+    site = Site(tmp_path, 9)
+    del site.keys["battery"]
+    site.keys["members"].append({"name": "field"})
+    site.keys["pv"] |= {"member": "field", "curtailable": True}
+    result = site.solve("ef", premium={"eur_kwh": 0.3})
+    assert sizes_of(result)[0] > 0
+    assert result.extensive_form["integers"] == 0
+
+
 def test_the_boards_figures(tmp_path):
     site = Site(tmp_path, 3, years=2)
     site.keys["pv"]["capacity_kw"] = {

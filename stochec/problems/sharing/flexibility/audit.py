@@ -6,7 +6,7 @@ import numpy as np
 
 from stochec.community.asset import Excesses
 from stochec.community.law import Schedule
-from stochec.problems.contract import Interval
+from stochec.problems.foresight import Interval
 from stochec.problems.sharing.flexibility.plan import DayPlan
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.paper_battery import audit_batteries

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stochec.community.law import Schedule
-from stochec.problems.contract import Interval
+from stochec.problems.foresight import Interval
 from stochec.problems.sharing.flexibility.dispatch import Dispatcher
 from stochec.problems.sharing.flexibility.infeasibility import explain_infeasibility
 from stochec.problems.sharing.flexibility.model import baseline_program

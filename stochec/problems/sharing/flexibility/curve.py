@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stochec.problems.contract import Interval
+from stochec.problems.foresight import Interval
 from stochec.problems.sharing.flexibility.audit import audit_offer
 from stochec.problems.sharing.flexibility.baseline import Baseline
 from stochec.problems.sharing.flexibility.dispatch import Dispatcher, Stopped

@@ -67,15 +67,15 @@ class Operation:
 
     @property
     def objective(self) -> float:
-        return blended(self.study, self.costs_eur)
+        return _blended(self.study, self.costs_eur)
 
     @property
     def bound(self) -> float:
         """On what these sizes can cost, however they are run."""
-        return blended(self.study, self.costs_eur - self.by_year(lambda month: month.unproven_eur))
+        return _blended(self.study, self.costs_eur - self.by_year(lambda month: month.unproven_eur))
 
 
-def blended(study: SizingStudy, costs_eur: np.ndarray) -> float:
+def _blended(study: SizingStudy, costs_eur: np.ndarray) -> float:
     return float(mean_cvar_weights(costs_eur, study.probability, study.keys.risk) @ costs_eur)
 
 

@@ -6,10 +6,10 @@ from stochec.community.roster import with_assets
 from stochec.problems.algebra import Block
 from stochec.problems.contract import Problem
 from stochec.problems.sharing.sizing.answer import SHARING_STUDY, TABLES, solve
+from stochec.problems.sharing.sizing.holding import foresight, resample, try_plan
 from stochec.problems.sharing.sizing.model import SizingModel
 from stochec.problems.sharing.sizing.schema import SizingKeys
 from stochec.problems.sharing.sizing.study import SizingStudy, describe, load_study
-from stochec.problems.sharing.sizing.trials import foresight, resample, try_plan
 from stochec.solvers.extensive import extensive_model
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from stochec.errors import InputError
 from stochec.inputs.wording import list_briefly
-from stochec.problems.contract import Foresight, Interval, Tables, Trial, Weigh
+from stochec.problems.contract import Tables, Trial, Weigh
+from stochec.problems.foresight import Foresight, Interval
 from stochec.problems.sharing.history import History
-from stochec.problems.sharing.sizing.operation import blended, operate
+from stochec.problems.sharing.sizing.operation import operate
 from stochec.problems.sharing.sizing.search import Found, find_sizes
 from stochec.problems.sharing.sizing.study import SizingStudy
 from stochec.solvers.run import Run
@@ -47,14 +48,19 @@ def foresight(study: SizingStudy, run: Run) -> Foresight:
         return find_sizes(study.in_year(year), alone, with_worth=False)
 
     known = [best_for(year) for year in study.years]
-    lowest_eur = [-np.inf if one.outcome.bound is None else one.outcome.bound for one in known]
-    highest_eur = [one.operation.objective for one in known]
-    wait_and_see = Interval(*(blended(study, np.array(costs_eur)) for costs_eur in (lowest_eur, highest_eur)))
+    ends_eur = [
+        (-np.inf if one.outcome.bound is None else one.outcome.bound, one.operation.objective)
+        for one in known
+    ]
+
+    def follow(sizes: np.ndarray) -> Interval:
+        followed = operate(study, sizes, run)
+        return Interval(followed.bound, followed.objective)
 
     mean = sum(weight * year.frame for weight, year in zip(study.probability, study.years, strict=True))
     forecast = (
         known[0] if len(known) == 1 else best_for(History("the mean year", mean, study.site.meters.period_h))
     )
-    followed = operate(study, forecast.operation.sizes, run)
-    note = "The forecast's plan is the sizes that are best for the mean of the years, period by period."
-    return Foresight(wait_and_see, Interval(followed.bound, followed.objective), [note])
+    wait_and_see = Interval.blending(ends_eur, study.probability, study.keys.risk)
+    definition = "has the sizes that are best for the mean of the years, period by period"
+    return Foresight.of(wait_and_see, definition, forecast.operation.sizes, follow)
