@@ -106,9 +106,7 @@ class Table:
         has_value = [any(map(_VALUE.match, row)) for row in self._grid.cells[: _MOST_HEADER_ROWS + 1]]
         if not any(has_value) or not (rows := has_value.index(True)):
             return {}
-        added = {
-            name: "".join(f" [{cell}]" for cell in self.text(name, rows) if cell) for name in self.columns
-        }
+        added = {column: "".join(map(_bracketed, self.text(column, rows))) for column in self.columns}
         self.spelling = {column: self.spelling[column] + added[column] for column in self.columns}
         self.keep(np.arange(rows, len(self)))
         return added
@@ -291,6 +289,10 @@ def read_table(source: TableSource, expect: Collection[str] = (), converts_units
     if not len(table):
         raise InputError(f"{table.path.name} has no rows under its header ({table.list_columns()})")
     return table
+
+
+def _bracketed(unit: str) -> str:
+    return unit and (f" {unit}" if re.fullmatch(r"\[.*]|\([^()]*\)", unit) else f" [{unit}]")
 
 
 def _is_usual_unit(column: str, written: str) -> bool:

@@ -227,7 +227,7 @@ def test_a_row_of_units_may_repeat_the_usual_ones_and_is_else_named(tmp_path):
     path.write_text("period;central_mwh;day_ahead;pv_cf\n;[MWh];€/MWh;-\n1;2,5;80;0,5\n")
     assert read_table(path).numbers("central_mwh", Problems("")).tolist() == [2.5]
     for row, cause in (
-        (";kWh;;", r"central_mwh in \[kWh\]"),
+        (";[kWh];;", r"central_mwh in \[kWh\]"),
         (";;ct/kWh;", "day_ahead in"),
         (";;;%", "pv_cf in"),
     ):
