@@ -18,10 +18,12 @@ from stochec.trading import POLICIES
 
 CASE = SHARED / "cases" / "backtest-denmark"
 SPAIN = SHARED / "data" / "history" / "spain_2016_2018.csv"
+DAYS, SPANISH_DAYS = ("2025-01-02", "2025-09-11"), ("2018-01-01", "2018-12-30")
 RANKS, END_DAYS, FEE_EUR_MWH = 2, 16, 2
-CHOSEN_UNTIL = "2025-04-30"
+CHOSEN_UNTIL, HELD_OUT_FROM = "2025-04-30", "2025-05-01"
 # The side studies trade one day in so many. None is a multiple of 7, so each meets every weekday.
 HOURLY_EVERY, ALL_MARKETS_EVERY, SINGLE_PRICE_EVERY, SPAIN_EVERY = 4, 8, 3, 6
+NOISE = ", within the noise"
 PAIR = "forecast,stochastic"
 LATE_H, LATE_COLUMNS = 48, ("wind_cf", "pv_cf", "surplus_price", "shortfall_price")
 
@@ -29,7 +31,8 @@ TITLE = "What the bids earn"
 METHOD = (
     "A community of 30 MW of wind, 30 MW of PV, a 10 MWh battery and flexible demand trades each day in "
     "West Denmark, on a municipality's metered output and under a two-price imbalance contract (the case "
-    "backtest-denmark). [Trading](trading.md#backtests) defines the policies. Gains are means of paired "
+    "backtest-denmark), with the orders that `solve` writes. "
+    "[Trading](trading.md#backtests) defines the policies. Gains are means of paired "
     "daily differences, in EUR a day, with one standard error and the 95% confidence interval. Unless a row "
     "says otherwise, the day is planned once, and only day-ahead and imbalance prices count. The days are "
     "the 240 that the case lists. The methods were chosen on January to April; the later "
@@ -62,7 +65,8 @@ def gain(better: pd.Series, other: pd.Series) -> tuple[Gain, str]:
 
 
 def against_forecast(what: str, welfare: pd.DataFrame, policy: str = "stochastic") -> Figure:
-    return Figure(what, gain(welfare[policy], welfare["forecast"])[1])
+    lead, text = gain(welfare[policy], welfare["forecast"])
+    return Figure(what, text + NOISE * (lead.low_eur <= 0 <= lead.high_eur))
 
 
 def main_figures(welfare: pd.DataFrame) -> Iterator[Figure]:
@@ -73,7 +77,7 @@ def main_figures(welfare: pd.DataFrame) -> Iterator[Figure]:
     what = (
         "A Danish community's gain from our bids over a plan on the forecast, in EUR a day, on held-out days"
     )
-    yield replace(against_forecast(what, welfare[welfare.index > CHOSEN_UNTIL]), is_headline=True)
+    yield replace(against_forecast(what, welfare[HELD_OUT_FROM:]), is_headline=True)
     for policy in ("baseline", "known_prices", "hindsight"):
         yield against_forecast(f"`{policy}` against `forecast`", welfare, policy)
     share = lead.gain_eur / (welfare["known_prices"] - welfare["forecast"]).mean()
@@ -88,9 +92,8 @@ def memory_figures(folder: Path) -> Iterator[Figure]:
     yield Figure("on the hardest day", f"{max(peaks_mb):.0f} MB")
 
 
-def measure() -> Iterator[Figure]:
+def measure(span: tuple[str, str] = DAYS, spain: tuple[str, str] = SPANISH_DAYS) -> Iterator[Figure]:
     days = pd.read_csv(CASE / "prototype.csv", index_col="day").index
-    span = days[0], days[-1]
     with tempfile.TemporaryDirectory() as scratch:
         home = Path(scratch)
         pair = backtest("energy.toml", span, home / "main", f"--policies={PAIR}")
@@ -108,19 +111,29 @@ def measure() -> Iterator[Figure]:
         what = f"`--replan hourly` against `none`, for `stochastic`, one day in {HOURLY_EVERY}"
         yield Figure(what, text, "over two standard errors", lead.gain_eur > 2 * lead.standard_error_eur)
         yield Figure("in January to April", gain(hourly[:CHOSEN_UNTIL], whole["stochastic"])[1])
-        yield Figure("in the later days", gain(hourly[hourly.index > CHOSEN_UNTIL], whole["stochastic"])[1])
+        yield Figure("in the later days", gain(hourly[HELD_OUT_FROM:], whole["stochastic"])[1])
         late = (f"--set=scenarios.delay_hours.{column}={LATE_H}" for column in LATE_COLUMNS)
-        delayed = backtest("energy.toml", span, home / "late", f"--policies={PAIR}", *late).welfare_eur
-        delayed = delayed[delayed.index > CHOSEN_UNTIL]
-        what = f"With meters and imbalance prices {LATE_H} hours late, on the later days"
-        yield against_forecast(f"{what}: `stochastic` against `forecast`", delayed)
+        held_out = HELD_OUT_FROM, span[1]
+        delayed = backtest("energy.toml", held_out, home / "late", f"--policies={PAIR}", *late).welfare_eur
+        delayed = delayed[delayed.index.isin(days)]
+        what = (
+            f"The Danish community's gain on held-out days, with meters and imbalance prices {LATE_H} h late"
+        )
+        yield replace(against_forecast(what, delayed), is_headline=True)
         yield Figure(
             "what that delay does to `stochastic`", gain(delayed["stochastic"], whole["stochastic"])[1]
         )
-        yield from side_studies(span, home, whole)
+        others = list(side_studies(span, spain, home, whole))
+    yield from others
+    noisy = [figure.what.split(",")[0] for figure in others if figure.measured.endswith(NOISE)]
+    yield Figure(
+        "Other markets, where that gain is within the noise", "; ".join(noisy) or "none", is_headline=True
+    )
 
 
-def side_studies(span: tuple[str, str], home: Path, energy: pd.DataFrame) -> Iterator[Figure]:
+def side_studies(
+    span: tuple[str, str], spanish_days: tuple[str, str], home: Path, energy: pd.DataFrame
+) -> Iterator[Figure]:
     def pair(name: str, study: str, days: tuple[str, str], every: int, *options: str) -> pd.DataFrame:
         return backtest(
             study, days, home / name, f"--policies={PAIR}", f"--every={every}", *options
@@ -141,6 +154,6 @@ def side_studies(span: tuple[str, str], home: Path, energy: pd.DataFrame) -> Ite
     yield against_forecast(f"{what}: `stochastic` against `forecast`", single)
 
     place = f"--history={SPAIN}", "--set=market.calendar=iberia-2023"
-    spain = pair("spain", "all-markets.toml", ("2018-01-01", "2018-12-30"), SPAIN_EVERY, *place)
+    spain = pair("spain", "all-markets.toml", spanish_days, SPAIN_EVERY, *place)
     what = f"Spain in 2018, with reserve and one auction, one day in {SPAIN_EVERY}"
     yield against_forecast(f"{what}: `stochastic` against `forecast`", spain)
