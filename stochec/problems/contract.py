@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
-from stochec.problems.foresight import Foresight, Interval  # noqa: F401
+from stochec.problems.foresight import Foresight
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from stochec.problems.algebra import Block
 from stochec.problems.arbitrage.schema import ArbitrageKeys
 from stochec.problems.arbitrage.study import KWH_PER_MWH, ArbitrageStudy, load_study
-from stochec.problems.contract import Foresight, Problem, Solution, Tables, Trial
+from stochec.problems.contract import Problem, Solution, Tables, Trial
+from stochec.problems.foresight import Foresight
 
 if TYPE_CHECKING:
     from stochec.solvers.run import Run
