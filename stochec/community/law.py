@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-class Schedule(NamedTuple):
+class BatteryFlows(NamedTuple):
     """Charge and discharge at the meter, and the energy above the floor at the end of each period."""
 
     charge: np.ndarray
@@ -20,7 +20,7 @@ class Schedule(NamedTuple):
     stored: np.ndarray
 
 
-def self_balance(surplus: ArrayLike, efficiency: float) -> Schedule:
+def self_balance(surplus: ArrayLike, efficiency: float) -> BatteryFlows:
     """The law for a battery with no limits that starts and ends empty. `efficiency` is one way.
 
     The paper's recursion (7)-(10) has a solution with no loop. Storing every surplus and serving every
@@ -48,7 +48,7 @@ def follow_law(
     rate: ArrayLike = math.inf,
     initial: ArrayLike = 0.0,
     final: ArrayLike = 0.0,
-) -> Schedule:
+) -> BatteryFlows:
     """The law clipped to a real battery, which is feasible but no longer optimal.
 
     `rate` limits a period's charge and discharge at the meter. `capacity`, `initial` and `final` count
@@ -80,7 +80,7 @@ def follow_law(
 
 def schedule_of(
     stored: np.ndarray, charge_efficiency: float, discharge_efficiency: float, initial: ArrayLike = 0.0
-) -> Schedule:
+) -> BatteryFlows:
     """The one schedule that passes through these levels and never charges and discharges at once."""
     # One subtraction over all rows is several times faster than one per row. It spoils only first periods.
     levels, change = stored.ravel(), np.empty(stored.shape)
@@ -90,7 +90,7 @@ def schedule_of(
     discharge = np.subtract(charge, change, out=change)
     charge *= 1 / charge_efficiency
     discharge *= discharge_efficiency
-    return Schedule(charge, discharge, stored)
+    return BatteryFlows(charge, discharge, stored)
 
 
 def _sum_of_later(values: np.ndarray) -> np.ndarray:

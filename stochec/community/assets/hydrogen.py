@@ -13,7 +13,7 @@ from stochec.community.asset_model import STORED_ENERGY, AssetModel
 from stochec.community.horizon import Horizon
 from stochec.community.ledger import Ledger, Stored
 from stochec.community.part import Give
-from stochec.community.sizes import MAX_MW, MAX_PRICE_EUR_MWH
+from stochec.community.sizes import MAX_MW, MAX_PRICE_EUR_MWH, Free, Size, most
 
 
 class Hydrogen(Asset):
@@ -22,13 +22,13 @@ class Hydrogen(Asset):
     kind = "hydrogen"
     plain_columns: ClassVar = {name: name for name in ("electrolyser_mw", "fuel_cell_mw")}
 
-    electrolyser_mw: float = Field(ge=0, le=MAX_MW, description="The most electricity that it takes.")
+    electrolyser_mw: Size = Field(description="The most electricity that it takes.")
     electrolyser_efficiency: float = Field(gt=0, le=1, description="Hydrogen made per MWh of electricity.")
-    tank_mwh: float = Field(0.0, ge=0, le=MAX_MW, description="The tank's capacity.")
+    tank_mwh: Size = Field(0.0, description="The tank's capacity.")
     initial_mwh: float = Field(
         0.0, ge=0, le=MAX_MW, description="Its level as the day begins and, in the first edition, ends."
     )
-    fuel_cell_mw: float = Field(0.0, ge=0, le=MAX_MW, description="The most electricity that it gives.")
+    fuel_cell_mw: Size = Field(0.0, description="The most electricity that it gives.")
     fuel_cell_efficiency: float | None = Field(
         None, ge=1e-6, le=1, description="Electricity made per MWh of hydrogen."
     )
@@ -42,7 +42,9 @@ class Hydrogen(Asset):
             for key, needed in (("fuel_cell_mw", "fuel_cell_efficiency"), ("sale_mw", "price_eur_mwh"))
             if getattr(self, key) and getattr(self, needed) is None
         ]
-        if self.initial_mwh > self.tank_mwh * (1 + 1e-12):
+        if isinstance(self.tank_mwh, Free):
+            faults += ["initial_mwh must be left out where the tank's size is free"] * (self.initial_mwh > 0)
+        elif self.initial_mwh > self.tank_mwh * (1 + 1e-12):
             faults.append(
                 f"{self.as_written('initial_mwh')} is above {self.table_name}.{self.as_written('tank_mwh')}"
             )
@@ -52,13 +54,16 @@ class Hydrogen(Asset):
 
     def declare(self, model: AssetModel) -> None:
         horizon, period_h, table = model.horizon, model.horizon.period_h, self.table_name
-        taken = model.decide("electrolyser_mw", upper=self.electrolyser_mw)
-        given = model.decide("fuel_cell_mw", upper=self.fuel_cell_mw)
+        taken = model.decide("electrolyser_mw", upper=most(self.electrolyser_mw))
+        given = model.decide("fuel_cell_mw", upper=most(self.fuel_cell_mw))
         sold = model.decide("sale_mw", upper=self.sale_mw)
-        highest_mwh = max(self.tank_mwh, horizon.start("stored_mwh", self.initial_mwh))
+        highest_mwh = max(most(self.tank_mwh), horizon.start("stored_mwh", self.initial_mwh))
         stored = model.state(
-            "stored_mwh", initial=self.initial_mwh, upper=highest_mwh, capacity=self.tank_mwh
+            "stored_mwh", initial=self.initial_mwh, upper=highest_mwh, capacity=most(self.tank_mwh)
         )
+        for key, used in (("electrolyser_mw", taken), ("fuel_cell_mw", given), ("tank_mwh", stored)):
+            if isinstance(size := getattr(self, key), Free):
+                model.require(f"within_{key}", used <= model.size(f"rated_{key}", size))
         burnt_mw = given / (self.fuel_cell_efficiency or 1.0)
         gained_mwh = period_h * (self.electrolyser_efficiency * taken - burnt_mw - sold)
         model.require("balance", gained_mwh + stored.before == stored)
@@ -82,8 +87,8 @@ class Hydrogen(Asset):
             )
 
     def describe(self, model: AssetModel) -> str:
-        fuel_cell = f", fuel cell {self.fuel_cell_mw:g} MW" if self.fuel_cell_mw else ""
-        return f"electrolyser {self.electrolyser_mw:g} MW, tank {self.tank_mwh:g} MWh{fuel_cell}"
+        fuel_cell = f", fuel cell {most(self.fuel_cell_mw):g} MW" if self.fuel_cell_mw else ""
+        return f"electrolyser {most(self.electrolyser_mw):g} MW, tank {most(self.tank_mwh):g} MWh{fuel_cell}"
 
     @staticmethod
     def audit(keys: SimpleNamespace, horizon: Horizon, plan: Plan) -> Excesses:

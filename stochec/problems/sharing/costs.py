@@ -12,8 +12,9 @@ import numpy as np
 from stochec.community.asset_model import STORED_ENERGY
 from stochec.community.fleet import audit_assets, ledgers
 from stochec.community.ledger import Ledger
+from stochec.community.part import Schedule
 from stochec.problems.sharing.allocation import allocate
-from stochec.problems.sharing.situation import Schedule, Situation
+from stochec.problems.sharing.situation import Situation
 from stochec.problems.sharing.tariffs import KWH_PER_MWH, hour_of
 from stochec.problems.sharing.violations import worst
 

@@ -36,7 +36,7 @@ from stochec.problems.sharing.gaps import describe_gaps, list_gaps
 from stochec.problems.sharing.history import History, series_of
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import Optimum, optimise
-from stochec.problems.sharing.outlook import Forecaster, observe, runs_through_midnight
+from stochec.problems.sharing.outlook import SituationForecaster, observe, runs_through_midnight
 from stochec.problems.sharing.plan import audited, mean_setpoints, peak_so_far_kw, solution_of
 from stochec.problems.sharing.real_day import (
     as_if_real,
@@ -78,7 +78,7 @@ class _Desk(Desk[DayPlan]):
             study = replace(study, history=History(name, frame, study.meters.period_h))
             study.history.require(study.keys, problems := Problems(name))
             problems.raise_if_any()
-        self.study, self.method, self.forecaster = study, method, Forecaster(study)
+        self.study, self.method, self.forecaster = study, method, SituationForecaster(study)
         self.calendar, self.history = study.calendar, study.history.frame.copy()
         if self.history.empty:
             self.history = pd.DataFrame(

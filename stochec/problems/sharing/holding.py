@@ -10,7 +10,7 @@ import pandas as pd
 
 from stochec.community.asset_model import AssetModel
 from stochec.community.linear import Decision, Values, Variable
-from stochec.community.part import ROUNDING, Give, Part
+from stochec.community.part import ROUNDING, Give, Part, Schedule
 from stochec.errors import InfeasibleError, InputError
 from stochec.problems.contract import Tables, Trial
 from stochec.problems.foresight import Foresight, Interval
@@ -18,7 +18,7 @@ from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import PENALTY_EUR_MWH, SharingModel
 from stochec.problems.sharing.optimise import cost_submodel, minimising
 from stochec.problems.sharing.plan import day_ahead
-from stochec.problems.sharing.situation import Schedule, Situation, in_mega
+from stochec.problems.sharing.situation import Situation, in_mega
 from stochec.problems.sharing.study import SharingStudy
 from stochec.solvers.run import Run
 from stochec.solvers.standalone import solve_alone

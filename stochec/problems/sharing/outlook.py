@@ -51,7 +51,7 @@ def observe(study: SharingStudy, span: slice) -> Situation:
     return _situation(study, _horizon(study, times, series), import_kwh, export_kwh, column)
 
 
-class Forecaster:
+class SituationForecaster:
     """It keeps its latest trees, which a backtest's policies and hours have in common."""
 
     def __init__(self, study: SharingStudy) -> None:

@@ -15,7 +15,7 @@ from stochec.community.asset_model import AssetModel
 from stochec.community.assets.battery import Battery
 from stochec.community.fleet import Fleet
 from stochec.community.horizon import Horizon
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.errors import InputError
 from stochec.problems.contract import Trial
 
@@ -36,7 +36,7 @@ def battery_model(
 
 
 def audit_batteries(
-    schedule: Schedule, capacity_kwh: np.ndarray, rate_kwh: np.ndarray, **keys: Any
+    schedule: BatteryFlows, capacity_kwh: np.ndarray, rate_kwh: np.ndarray, **keys: Any
 ) -> Excesses:
     """All at once, as the scenarios of one horizon. A key is a number, or a column with one for each."""
     batteries, periods = schedule.stored.shape
@@ -47,11 +47,13 @@ def audit_batteries(
     return ((rule, excess) for rule, excess in excesses if rule != "reserve limits")
 
 
-def held_schedule(table: pd.DataFrame, owners: np.ndarray, periods: int) -> Schedule:
+def held_schedule(table: pd.DataFrame, owners: np.ndarray, periods: int) -> BatteryFlows:
     """From a run's table by battery and period, for a study whose batteries have these owners."""
     if table["member"].astype(str).tolist() != np.repeat(owners, periods).tolist():
         raise InputError("The run's schedule can only be held for the same batteries, and as many periods")
-    return Schedule(*(table[f"{name}_kwh"].to_numpy().reshape(-1, periods) for name in Schedule._fields))
+    return BatteryFlows(
+        *(table[f"{name}_kwh"].to_numpy().reshape(-1, periods) for name in BatteryFlows._fields)
+    )
 
 
 def certain_trial(cost_eur: float) -> Trial:

@@ -13,7 +13,7 @@ from stochec.problems.contract import Solution
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import Optimum, decompose, optimise
-from stochec.problems.sharing.outlook import Forecaster
+from stochec.problems.sharing.outlook import SituationForecaster
 from stochec.problems.sharing.situation import Situation, in_kilo
 from stochec.problems.sharing.study import ONE_DAY, SharingStudy
 from stochec.solvers.run import Run
@@ -45,7 +45,7 @@ def whole_model(study: SharingStudy) -> Block:
 def day_ahead(study: SharingStudy, notes: list[str]) -> Situation:
     # Flexibility is measured from one course of the meters, so its plan is made on the point forecast.
     size = 1 if study.keys.request else study.keys.scenarios.size
-    situation = Forecaster(study).foresee(study.day, study.planned_at, size, notes)
+    situation = SituationForecaster(study).foresee(study.day, study.planned_at, size, notes)
     return replace(situation, paid_peak_kw=peak_so_far_kw(study, notes))
 
 

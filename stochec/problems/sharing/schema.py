@@ -88,7 +88,7 @@ class Premium(Section):
         return self
 
 
-class Scenarios(Section):
+class PlanScenarios(Section):
     day: dt.date | None = Field(
         None, description="The day to plan, which `--day` also sets. By default, the one after the meters."
     )
@@ -115,7 +115,7 @@ class SharingKeys(Roster):
         "lesser of all imports and all exports in each hour.",
     )
 
-    scenarios: Scenarios = Field(Scenarios.model_validate({}), description="What a plan is made on.")
+    scenarios: PlanScenarios = Field(PlanScenarios.model_validate({}), description="What a plan is made on.")
 
     request: RequestKeys | None = Field(None, description="For a flexibility curve: what its buyer asks for.")
 

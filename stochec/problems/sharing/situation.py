@@ -17,8 +17,6 @@ from stochec.community.horizon import Horizon
 from stochec.problems.sharing.schema import SharingKeys
 from stochec.problems.sharing.tariffs import KWH_PER_MWH, Rates
 
-# The assets' set-points and states by column, each by [scenario, period].
-Schedule = Mapping[str, np.ndarray]
 # The kinds that can't give energy back, so that what they take now only saves buying it later.
 CONSUMERS = ("ev", "heat_pump")
 

@@ -171,6 +171,12 @@ def test_the_set_points_are_held_on_other_scenarios(example):
         stochec.evaluate(plan, overrides={"scenarios.day": "2025-03-21"})
 
 
+def test_the_plan_lies_between_knowing_the_scenario_and_following_the_mean(example):
+    overrides = FLATS | {"scenarios.day": "2025-03-20"}
+    values = stochec.compare(example, methods=["ef"], vss=True, overrides=overrides).information_value
+    assert values["wait_and_see"][1] < values["stochastic"][0] < values["forecast_plan"][0] - 0.01
+
+
 def test_a_car_gets_what_it_is_measured_to_be_owed_at_midnight(example):
     car = {"plug_in": ["2025-03-19 18:30"], "plug_out": ["2025-03-20 07:00"], "kwh": [20], "car": ["Zoe"]}
     plan = stochec.solve(

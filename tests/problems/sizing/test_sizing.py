@@ -150,6 +150,17 @@ def test_a_plant_on_a_new_connection_needs_no_binaries_under_a_premium(tmp_path)
     assert result.extensive_form["integers"] == 0
 
 
+def test_an_electrolyser_and_its_tank_are_sized_for_a_steady_sale(tmp_path):
+    """The first 6 hours of each day are free, and must make all 24 hours' hydrogen."""
+    site = Site(tmp_path, 0)
+    del site.keys["battery"], site.keys["pv"]
+    site.keys["tariffs"]["all"] = {"buy_eur_kwh": [0] * 6 + [5] * 18}
+    free = {"max": 50, "eur_year": 10}
+    made = {"member": "home", "electrolyser_kw": free, "electrolyser_efficiency": 0.5, "tank_kwh": free}
+    result = site.solve(hydrogen=made | {"sale_kw": 1, "price_eur_kwh": 1})
+    assert sizes_of(result) == pytest.approx([8, 18], rel=1e-2)
+
+
 def test_the_boards_figures(tmp_path):
     site = Site(tmp_path, 3, years=2)
     site.keys["pv"]["capacity_kw"] = {

@@ -5,24 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from stochec.community.asset import Excesses
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.problems.foresight import Interval
-from stochec.problems.sharing.flexibility.plan import DayPlan
+from stochec.problems.sharing.flexibility.plan import Flows
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.paper_battery import audit_batteries
 
 _BATTERY_KEYS = ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max", "soc_initial")
 
 
-def audit_baseline(study: FlexibilityStudy, plan: DayPlan, cost_eur: Interval) -> Excesses:
+def audit_baseline(study: FlexibilityStudy, plan: Flows, cost_eur: Interval) -> Excesses:
     yield from _audit_plan(study, plan, cost_eur)
     yield "curtailment", plan.curtailed_kwh
 
 
 def audit_offer(
     study: FlexibilityStudy,
-    plan: DayPlan,
-    baseline: DayPlan,
+    plan: Flows,
+    baseline: Flows,
     price: float,
     flexibility_kwh: float,
     cost_eur: Interval,
@@ -36,7 +36,7 @@ def audit_offer(
     yield "no loss", plan.bills_eur(study) - price * delivered_kwh - baseline.bills_eur(study)
 
 
-def _audit_plan(study: FlexibilityStudy, plan: DayPlan, cost_eur: Interval) -> Excesses:
+def _audit_plan(study: FlexibilityStudy, plan: Flows, cost_eur: Interval) -> Excesses:
     drawn_kwh = plan.curtailed_kwh + study.by_owner(plan.charge_kwh - plan.discharge_kwh)
     yield "balance", abs(study.load_kwh - study.pv_kwh + drawn_kwh - plan.meter_kwh)
     yield "trades", -np.array([plan.supply_kwh, plan.surplus_kwh, plan.purchase_kwh, plan.sale_kwh])
@@ -49,7 +49,7 @@ def _audit_plan(study: FlexibilityStudy, plan: DayPlan, cost_eur: Interval) -> E
         study.of_batteries("power_kw") * study.period_h,
     )
     keys = {key: study.of_batteries(key) for key in _BATTERY_KEYS}
-    schedule = Schedule(plan.charge_kwh, plan.discharge_kwh, plan.stored_kwh)
+    schedule = BatteryFlows(plan.charge_kwh, plan.discharge_kwh, plan.stored_kwh)
     yield from audit_batteries(schedule, capacity_kwh, rate_kwh, **keys)
     yield "battery final charge", study.of_batteries("soc_final_min") * capacity_kwh - plan.stored_kwh[:, -1:]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.problems.foresight import Interval
 from stochec.problems.sharing.flexibility.dispatch import Dispatcher
 from stochec.problems.sharing.flexibility.infeasibility import explain_infeasibility
 from stochec.problems.sharing.flexibility.model import baseline_program
-from stochec.problems.sharing.flexibility.plan import DayPlan
+from stochec.problems.sharing.flexibility.plan import Flows
 from stochec.problems.sharing.flexibility.screen import screen
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.solvers.backends.sparse import csr_array
@@ -23,7 +23,7 @@ _HELD_KWH = 1e-7
 
 @dataclass(frozen=True)
 class Baseline:
-    plan: DayPlan
+    plan: Flows
     bills_eur: np.ndarray
     cost_eur: Interval  # As the solver has it.
 
@@ -47,7 +47,7 @@ def solve_baseline(study: FlexibilityStudy, run: Run) -> Baseline:
     return Baseline(plan, plan.bills_eur(study), Interval(cheapest.bound, cheapest.objective))
 
 
-def held_cost_eur(study: FlexibilityStudy, schedule: Schedule, run: Run) -> float:
+def held_cost_eur(study: FlexibilityStudy, schedule: BatteryFlows, run: Run) -> float:
     """With the best trades around the batteries' schedule. It is infinite if the study forbids that."""
     dispatcher = Dispatcher(*baseline_program(study), run, "the held baseline")
     matrix = dispatcher.program.matrix
@@ -70,7 +70,7 @@ def _tie_break_weights(dispatcher: Dispatcher) -> np.ndarray:
     return weights
 
 
-def _share_pro_rata(plan: DayPlan, study: FlexibilityStudy) -> DayPlan:
+def _share_pro_rata(plan: Flows, study: FlexibilityStudy) -> Flows:
     """Members with equal prices get equal parts of their import, or export, through the pool."""
     supply, purchase = _spread(plan.supply_kwh, plan.purchase_kwh, study.buy_eur_kwh)
     surplus, sale = _spread(plan.surplus_kwh, plan.sale_kwh, study.sell_eur_kwh)

@@ -10,13 +10,14 @@ import numpy as np
 from stochec.problems.foresight import Interval
 from stochec.problems.sharing.flexibility.audit import audit_offer
 from stochec.problems.sharing.flexibility.baseline import Baseline
-from stochec.problems.sharing.flexibility.dispatch import Dispatcher, Stopped
+from stochec.problems.sharing.flexibility.dispatch import Dispatcher
 from stochec.problems.sharing.flexibility.model import offer_program
-from stochec.problems.sharing.flexibility.plan import DayPlan
+from stochec.problems.sharing.flexibility.plan import Flows
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.search import Point, corners, search
 from stochec.problems.sharing.violations import worst
 from stochec.solvers.backends.answer import Answer
+from stochec.solvers.dealing import Stopped
 from stochec.solvers.run import Run
 
 # Near a price of zero, the bills leave the baseline no room at all, and rounding must not cut it off.
@@ -24,7 +25,7 @@ _BILL_SLACK_EUR = 1e-9
 
 
 @dataclass(frozen=True)
-class Offer:
+class AuditedOffer:
     """An audited plan at one price, reduced to what the tables show."""
 
     point: Point
@@ -33,12 +34,12 @@ class Offer:
     bills_eur: np.ndarray  # [member], before the income.
     meter_kwh: np.ndarray  # [period], of the whole community.
     audit: dict[str, float]
-    plan: DayPlan | None  # Kept at both ends of the curve only.
+    plan: Flows | None  # Kept at both ends of the curve only.
 
 
 @dataclass(frozen=True)
 class Curve:
-    offers: list[Offer]  # By rising price.
+    offers: list[AuditedOffer]  # By rising price.
     prices_solved: int
     repaired: int  # How many offers stand in for a point of the relaxation that no battery can follow.
     is_complete: bool
@@ -59,13 +60,13 @@ class Offers:
         self.dispatcher.program.set_costs(self._flexibility, -price)
         self.dispatcher.program.set_coefficients(self._no_loss, self._flexibility, -price)
 
-    def best(self, price: float) -> Offer:
+    def best(self, price: float) -> AuditedOffer:
         self.set_price(price)
         return self._offer(price, self.dispatcher.solve())
 
     def trace(self) -> Curve:
         """Search the prices. Where exact MILPs are too slow, search the relaxation and repair its corners."""
-        found: dict[float, Offer] = {}
+        found: dict[float, AuditedOffer] = {}
         points: list[Point] = []
         bases: dict[float, np.ndarray] = {}
         program = self.dispatcher.program
@@ -102,13 +103,13 @@ class Offers:
         quantity_kwh = float(self._values(answer)[self._flexibility].sum())
         return Point(price, quantity_kwh, answer.objective + price * quantity_kwh)
 
-    def _offer(self, price: float, answer: Answer) -> Offer:
+    def _offer(self, price: float, answer: Answer) -> AuditedOffer:
         study, values, point = self.study, self._values(answer), self._point(price, answer)
         plan = self.dispatcher.plan(values)
         bills_eur = plan.bills_eur(study)
         solved_eur = Interval(point.cost - (answer.objective - answer.bound), point.cost)
         point = point._replace(cost=float(bills_eur.sum()))
-        return Offer(
+        return AuditedOffer(
             point=point,
             gap_eur=max(point.cost - price * point.quantity - answer.bound, 0.0),
             flexibility_kwh=values[self._flexibility],

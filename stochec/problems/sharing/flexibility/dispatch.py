@@ -8,9 +8,10 @@ import numpy as np
 
 from stochec.community.program import Program as Model
 from stochec.problems.sharing.flexibility.model import Street
-from stochec.problems.sharing.flexibility.plan import DayPlan
+from stochec.problems.sharing.flexibility.plan import Flows
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.program import Program
+from stochec.solvers.dealing import Stopped
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 
@@ -31,16 +32,12 @@ _SMALL_MILP = dict.fromkeys(
 )
 
 
-class Stopped(Exception):
-    """The time limit or a signal ended a solve."""
-
-
 class Dispatcher:
     def __init__(self, street: Street, model: Model, run: Run, name: str) -> None:
         self.study = study = street.study
         self._street, self._model = street, model
         self.program = Program(model.matrix, run, name)
-        self._flows = {field.name: self.columns(field.name) for field in fields(DayPlan)}
+        self._flows = {field.name: self.columns(field.name) for field in fields(Flows)}
         self._lossy = study.of_batteries("is_lossy")[:, 0] > 0
         self._charge = self.columns("charge_kwh")[self._lossy]
         self._discharge = self.columns("discharge_kwh")[self._lossy]
@@ -86,7 +83,7 @@ class Dispatcher:
         """Where a lossy battery burns energy by charging and discharging at once."""
         return np.minimum(values[self._charge], values[self._discharge]) > _NEGLIGIBLE_KWH
 
-    def plan(self, values: np.ndarray) -> DayPlan:
+    def plan(self, values: np.ndarray) -> Flows:
         """The decisions, with opposite flows netted, which raises no bill."""
         flows = {name: values[columns] for name, columns in self._flows.items()}
         for inward, outward in (
@@ -96,7 +93,7 @@ class Dispatcher:
         ):
             net = flows[inward] - flows[outward]
             flows[inward], flows[outward] = np.maximum(net, 0.0), np.maximum(-net, 0.0)
-        return DayPlan(**flows)
+        return Flows(**flows)
 
     def _dive(self, answer: Answer) -> Answer:
         """Hold each overlap to its larger flow, and solve again until none is left."""

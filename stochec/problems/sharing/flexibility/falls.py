@@ -9,14 +9,14 @@ import pandas as pd
 
 from stochec.inputs.wording import list_briefly
 from stochec.problems.sharing.flexibility.baseline import Baseline
-from stochec.problems.sharing.flexibility.curve import Offer
+from stochec.problems.sharing.flexibility.curve import AuditedOffer
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 
 _VISIBLE_FALL_KWH = 1e-6
 _VISIBLE_LOSS_EUR = 1e-8
 
 
-def find_falls(study: FlexibilityStudy, baseline: Baseline, offers: list[Offer]) -> pd.DataFrame:
+def find_falls(study: FlexibilityStudy, baseline: Baseline, offers: list[AuditedOffer]) -> pd.DataFrame:
     """One row for each stretch over which the curve keeps falling.
 
     If two plans are optimal and each is allowed at the other's price, the dearer price has the larger
@@ -40,11 +40,11 @@ def find_falls(study: FlexibilityStudy, baseline: Baseline, offers: list[Offer])
     return pd.DataFrame(rows, columns=["from_eur_kwh", "to_eur_kwh", "fall_kwh", "reason"])
 
 
-def _fall_kwh(low: Offer, high: Offer) -> float:
+def _fall_kwh(low: AuditedOffer, high: AuditedOffer) -> float:
     return low.point.quantity - high.point.quantity
 
 
-def _swapped_bills_eur(low: Offer, high: Offer) -> np.ndarray:
+def _swapped_bills_eur(low: AuditedOffer, high: AuditedOffer) -> np.ndarray:
     """Each member's larger bill, if each plan were paid the other's price."""
     return np.maximum(
         low.bills_eur - high.point.price * low.flexibility_kwh,

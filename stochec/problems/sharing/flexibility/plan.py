@@ -10,7 +10,7 @@ from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 
 
 @dataclass(frozen=True)
-class DayPlan:
+class Flows:
     """Trades and curtailment are [member, period], and the rest [battery, period]."""
 
     supply_kwh: np.ndarray  # From the retailer.

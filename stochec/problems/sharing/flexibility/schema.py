@@ -30,7 +30,7 @@ class TradePrices(Section):
     )
 
 
-class Battery(Section):
+class MemberBattery(Section):
     capacity_kwh: float = Field(ge=0, le=1e9, description="The nominal capacity.")
     power_kw: float = Field(ge=0, le=1e9, description="The limit on charge and on discharge, at the meter.")
     charge_efficiency: float = Field(1.0, ge=0.01, le=1, description="The share of a charge that is stored.")
@@ -62,12 +62,12 @@ class Battery(Section):
         return self
 
 
-class Member(Section):
+class ProfiledMember(Section):
     name: str = Field(description="The NAME of the columns load_NAME and pv_NAME in the profiles.")
     contracted_kw: float | None = Field(
         None, ge=0, description="The limit on import and on export at the meter. Without it, there is none."
     )
-    battery: Annotated[list[Battery], BeforeValidator(as_list)] = Field(
+    battery: Annotated[list[MemberBattery], BeforeValidator(as_list)] = Field(
         [], description="One battery, or a list of them."
     )
     buy_eur_kwh: PerPeriod | None = Field(None, description="The member's own value of prices.buy_eur_kwh.")
@@ -79,4 +79,4 @@ class FlexibilityKeys(Section):
     profiles: ProfilesFile = Field(description="The members' load and generation.")
     prices: TradePrices = Field(description="The prices of energy.")
     request: RequestKeys = Field(description="What the buyer of flexibility asks for.")
-    members: list[Member] = Field([], description="The members' limits, batteries and own prices.")
+    members: list[ProfiledMember] = Field([], description="The members' limits, batteries and own prices.")

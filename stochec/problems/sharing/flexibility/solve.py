@@ -10,13 +10,13 @@ from stochec.problems.contract import Solution, Tables, Trial
 from stochec.problems.sharing.flexibility.audit import audit_baseline
 from stochec.problems.sharing.flexibility.baseline import held_cost_eur, solve_baseline
 from stochec.problems.sharing.flexibility.curve import Curve, Offers
-from stochec.problems.sharing.flexibility.dispatch import Stopped
 from stochec.problems.sharing.flexibility.falls import find_falls
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.flexibility.tables import make_tables
 from stochec.problems.sharing.paper_battery import certain_trial, held_schedule
 from stochec.problems.sharing.search import curve_figures, find_jumps
 from stochec.problems.sharing.violations import worst
+from stochec.solvers.dealing import Stopped
 from stochec.solvers.run import Run
 
 

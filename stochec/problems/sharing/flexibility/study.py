@@ -13,7 +13,7 @@ from stochec.inputs.profiles import Profiles, read_study_profiles
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import normalise
 from stochec.inputs.wording import list_briefly
-from stochec.problems.sharing.flexibility.schema import Battery, FlexibilityKeys, Member
+from stochec.problems.sharing.flexibility.schema import FlexibilityKeys, MemberBattery, ProfiledMember
 
 MAX_MEMBER_PERIODS = 200_000
 
@@ -32,7 +32,7 @@ class FlexibilityStudy:
     local_eur_kwh: np.ndarray  # [period]
     grid_tariff_eur_kwh: np.ndarray  # [period]
     contracted_kw: np.ndarray  # [member], infinite where there is no limit
-    batteries: list[Battery]
+    batteries: list[MemberBattery]
     owners: np.ndarray  # [battery]
     window: range  # The requested periods, counted from 0.
     tolerance_kwh: np.ndarray  # [period]
@@ -92,7 +92,7 @@ def describe(study: FlexibilityStudy) -> dict[str, str]:
     }
 
 
-def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -> list[Member]:
+def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -> list[ProfiledMember]:
     """An entry for each member of the profiles. The study's order comes first, since it breaks ties."""
     names = [member.name for member in keys.members]
     found = find_members(names, profiles.members, "members", keys.profiles.file, file.problems)
@@ -103,11 +103,11 @@ def _match_members(keys: FlexibilityKeys, profiles: Profiles, file: StudyFile) -
         )
     entries = {member.name: member for member in keys.members}
     listed = [entries[name] for name in found.values()]
-    return [*listed, *(Member.model_validate({"name": name}) for name in unlisted)]
+    return [*listed, *(ProfiledMember.model_validate({"name": name}) for name in unlisted)]
 
 
 def _assemble(
-    keys: FlexibilityKeys, profiles: Profiles, members: list[Member], problems: Problems
+    keys: FlexibilityKeys, profiles: Profiles, members: list[ProfiledMember], problems: Problems
 ) -> FlexibilityStudy:
     periods, request, prices = len(profiles.times), keys.request, keys.prices
 

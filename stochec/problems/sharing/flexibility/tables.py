@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from stochec.problems.sharing.flexibility.baseline import Baseline
-from stochec.problems.sharing.flexibility.curve import Offer
-from stochec.problems.sharing.flexibility.plan import DayPlan
+from stochec.problems.sharing.flexibility.curve import AuditedOffer
+from stochec.problems.sharing.flexibility.plan import Flows
 from stochec.problems.sharing.flexibility.study import FlexibilityStudy
 from stochec.problems.sharing.search import Jump, curve_table
 
 
 def make_tables(
-    study: FlexibilityStudy, baseline: Baseline, offers: list[Offer], jumps: list[Jump]
+    study: FlexibilityStudy, baseline: Baseline, offers: list[AuditedOffer], jumps: list[Jump]
 ) -> dict[str, pd.DataFrame]:
     ends = [(offer.point.price, offer.plan) for offer in offers if offer.plan is not None]
     return {
@@ -48,7 +48,7 @@ def make_tables(
     }
 
 
-def _shares(study: FlexibilityStudy, baseline: Baseline, offer: Offer) -> pd.DataFrame:
+def _shares(study: FlexibilityStudy, baseline: Baseline, offer: AuditedOffer) -> pd.DataFrame:
     income_eur = offer.point.price * offer.flexibility_kwh
     return pd.DataFrame(
         {
@@ -62,7 +62,7 @@ def _shares(study: FlexibilityStudy, baseline: Baseline, offer: Offer) -> pd.Dat
     )
 
 
-def _meter(study: FlexibilityStudy, baseline: Baseline, offer: Offer) -> pd.DataFrame:
+def _meter(study: FlexibilityStudy, baseline: Baseline, offer: AuditedOffer) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "price_eur_kwh": offer.point.price,
@@ -74,7 +74,7 @@ def _meter(study: FlexibilityStudy, baseline: Baseline, offer: Offer) -> pd.Data
     )
 
 
-def _schedule(study: FlexibilityStudy, plan: DayPlan) -> pd.DataFrame:
+def _schedule(study: FlexibilityStudy, plan: Flows) -> pd.DataFrame:
     of_members = ("supply_kwh", "surplus_kwh", "purchase_kwh", "sale_kwh", "curtailed_kwh", "meter_kwh")
     of_batteries = ("charge_kwh", "discharge_kwh", "stored_kwh")
     member, period = np.indices(study.load_kwh.shape).reshape(2, -1)
@@ -91,7 +91,7 @@ def _schedule(study: FlexibilityStudy, plan: DayPlan) -> pd.DataFrame:
     )
 
 
-def _batteries(study: FlexibilityStudy, plan: DayPlan) -> pd.DataFrame:
+def _batteries(study: FlexibilityStudy, plan: Flows) -> pd.DataFrame:
     battery, period = np.indices(plan.stored_kwh.shape).reshape(2, -1)
     owner, capacity_kwh = study.owners[battery], study.of_batteries("capacity_kwh")
     return pd.DataFrame(

@@ -97,8 +97,13 @@ class SizingModel:
         return SharingModel(self.study.situation(year, month))
 
     def _size_decisions(self, model: SharingModel) -> list[Decision]:
-        by_label = {asset.label: own for asset, own in zip(model.situation.assets, model.assets, strict=True)}
-        return [by_label[size.asset.label].variables[size.key].decision for size in self.study.sizes]
+        """Each is named by its key, or as `rated_KEY` where a set-point has that name too."""
+        of = {
+            asset.label: own.variables
+            for asset, own in zip(model.situation.assets, model.assets, strict=True)
+        }
+        named = ((of[size.asset.label], size.key) for size in self.study.sizes)
+        return [own[f"rated_{key}" if f"rated_{key}" in own else key].decision for own, key in named]
 
     def _submodel(self, year: int, month: int) -> Submodel:
         """It counts its month as often as there are months, so that the mean is the span's cost."""

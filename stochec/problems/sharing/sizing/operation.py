@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochec.community.part import Schedule
 from stochec.errors import InfeasibleError
 from stochec.problems.risk import mean_cvar_weights
 from stochec.problems.sharing.accounts import account
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import cost_submodel, screen
-from stochec.problems.sharing.situation import Schedule
 from stochec.problems.sharing.sizing.finance import yearly_costs_eur
 from stochec.problems.sharing.sizing.study import SizingStudy
 from stochec.solvers.parallel.world import World

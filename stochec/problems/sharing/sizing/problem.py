@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 from stochec.community.roster import with_assets
 from stochec.problems.algebra import Block
 from stochec.problems.contract import Problem
@@ -24,12 +26,14 @@ PROBLEM = Problem(
     methods=("baseline", "ef", "ph", "benders", "auto"),
     default_method="auto",
     schema=with_assets(SizingKeys),
+    schema_of=partial(with_assets, SizingKeys),
     load=load_study,
     describe=describe,
     solve=solve,
     tables=TABLES,
     texts=(SHARING_STUDY,),
     parallel_methods=("baseline", "ph", "benders", "auto"),
+    most_subproblems=lambda study: len(study.cells),
     whole_model=_whole_model,
     value_of_information=foresight,
     try_plan=try_plan,

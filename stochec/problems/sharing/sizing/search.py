@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochec.errors import InfeasibleError
+from stochec.errors import InfeasibleError, NoSolutionError
 from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.optimise import screen
@@ -25,7 +25,7 @@ from stochec.solvers.decomposition import Decomposition, Outcome, Plan
 from stochec.solvers.extensive import solve_extensive
 from stochec.solvers.run import Run
 
-_ROUGH_GAP = 2e-4
+_ROUGH_START, _ROUGH_GAP, _ROUGH_TIME_SHARE = "rough start", 2e-4, 1 / 3
 _MANY_YEARS = 4
 _STEP = 1e-3  # One kW or kWh.
 
@@ -72,14 +72,20 @@ def _rough_start(study: SizingStudy, run: Run) -> Operation | None:
         simpler = study.in_year(study.likeliest_year)
     if simpler is None:
         return None
-    run.work.did("rough start")
-    rough = replace(
-        options, method="benders", gap=max(options.gap, _ROUGH_GAP), finish=False, max_iterations=None
+    run.work.did(_ROUGH_START)
+    gap, time_limit = (
+        max(options.gap, _ROUGH_GAP),
+        options.time_limit and _ROUGH_TIME_SHARE * options.time_limit,
     )
-    try:
-        return find_sizes(simpler, Run(rough, run.world, started=run.started), with_worth=False).operation
-    except InfeasibleError:  # An asset's rules may need the shorter periods.
-        return None
+    rough = Run(
+        replace(options, method="benders", gap=gap, time_limit=time_limit, finish=False, max_iterations=None),
+        run.world,
+        started=run.started,
+        on_progress=lambda _: run.report(_ROUGH_START, np.nan, np.nan),  # Its costs are another study's.
+    )
+    with suppress(InfeasibleError, NoSolutionError):  # An asset's rules may need the shorter periods.
+        return find_sizes(simpler, rough, with_worth=False).operation
+    return None
 
 
 def _optimise(problem: Decomposition, run: Run, recourse: Callable[[], Recourse]) -> Outcome:

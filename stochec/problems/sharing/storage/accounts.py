@@ -10,7 +10,7 @@ from stochec.problems.sharing.storage.days import Day
 from stochec.problems.sharing.storage.schema import FlatPrices
 
 
-class Account(NamedTuple):
+class Exchange(NamedTuple):
     demand_kwh: np.ndarray
     injected_kwh: np.ndarray
 
@@ -29,12 +29,12 @@ class Account(NamedTuple):
         return np.sum(list(self.terms_eur(prices).values()), axis=0)
 
 
-def without_storage(surplus: np.ndarray) -> Account:
-    return Account(-surplus.clip(max=0).sum(axis=0), surplus.clip(min=0).sum(axis=0))
+def without_storage(surplus: np.ndarray) -> Exchange:
+    return Exchange(-surplus.clip(max=0).sum(axis=0), surplus.clip(min=0).sum(axis=0))
 
 
-def self_balanced(days: list[Day]) -> Account:
-    return Account(*np.hstack([(day.balanced.demand, day.balanced.generation) for day in days]))
+def self_balanced(days: list[Day]) -> Exchange:
+    return Exchange(*np.hstack([(day.balanced.demand, day.balanced.generation) for day in days]))
 
 
 def community_level(days: list[Day]) -> np.ndarray:
@@ -42,9 +42,9 @@ def community_level(days: list[Day]) -> np.ndarray:
     return np.hstack([(day.schedule.stored - day.balanced.stored).sum(axis=0) for day in days])
 
 
-def with_storage(days: list[Day], efficiency: float) -> Account:
+def with_storage(days: list[Day], efficiency: float) -> Exchange:
     """(25), with each battery's own losses: under limits, one may charge while another discharges."""
     changes = [np.diff(day.schedule.stored - day.balanced.stored, prepend=0.0) for day in days]
     taken = [np.where(change > 0, change / efficiency, change * efficiency).sum(axis=0) for change in changes]
     demand, generation = self_balanced(days)
-    return Account(demand, generation - np.hstack(taken))
+    return Exchange(demand, generation - np.hstack(taken))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochec.community.law import Schedule, schedule_of, self_balance
+from stochec.community.law import BatteryFlows, schedule_of, self_balance
 
 # Members are taken in blocks of about this many values, which stay in the processor's cache.
 _BLOCK = 16_384
@@ -42,7 +42,7 @@ def worst_case(load_kwh: np.ndarray, pv_kwh: np.ndarray, uncertainty: float) -> 
 
 def plan_day(
     surplus: np.ndarray, owners: np.ndarray, efficiency: float, pays: bool
-) -> tuple[Balanced, Schedule]:
+) -> tuple[Balanced, BatteryFlows]:
     """The whole law. `owners` are the rows of `surplus` with a battery, and the schedule has one for each."""
     balanced = balance_members(surplus, owners, efficiency)
     community = community_law(balanced, efficiency).stored if pays else np.zeros(surplus.shape[1])
@@ -50,7 +50,7 @@ def plan_day(
 
 
 def balance_members(
-    surplus: np.ndarray, owners: np.ndarray, efficiency: float, clipped: Schedule | None = None
+    surplus: np.ndarray, owners: np.ndarray, efficiency: float, clipped: BatteryFlows | None = None
 ) -> Balanced:
     """Let each battery serve its owner, by the law or by a `clipped` schedule, and sum what is left."""
     stored, spare = np.empty((2, len(owners), surplus.shape[1]))
@@ -72,7 +72,7 @@ def balance_members(
     return Balanced(stored, spare, np.maximum(generation - net, 0.0), generation, chargeable)
 
 
-def community_law(balanced: Balanced, efficiency: float) -> Schedule:
+def community_law(balanced: Balanced, efficiency: float) -> BatteryFlows:
     """(45) and (48): the community balances itself like one member, with only the owners' surplus."""
     return self_balance(np.minimum(balanced.generation - balanced.demand, balanced.chargeable), efficiency)
 
@@ -98,16 +98,16 @@ def split(community: np.ndarray, balanced: Balanced) -> np.ndarray:
     return stored
 
 
-def superpose(balanced: Balanced, shared: np.ndarray, efficiency: float) -> Schedule:
+def superpose(balanced: Balanced, shared: np.ndarray, efficiency: float) -> BatteryFlows:
     """Each battery's schedule for its owner and the community together (Theorem 1). Overwrites `shared`."""
     charge, discharge = np.empty((2, *shared.shape))
     for rows in _blocks(shared):
         shared[rows] += balanced.stored[rows]
         charge[rows], discharge[rows], _ = schedule_of(shared[rows], efficiency, efficiency)
-    return Schedule(charge, discharge, shared)
+    return BatteryFlows(charge, discharge, shared)
 
 
-def needs(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+def needs(schedule: BatteryFlows) -> tuple[np.ndarray, np.ndarray]:
     """The capacity that each battery needs, and the most that it moves in a period."""
     return schedule.stored.max(axis=1), np.maximum(
         schedule.charge.max(axis=1), schedule.discharge.max(axis=1)

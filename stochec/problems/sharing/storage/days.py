@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.errors import InputError, NoSolutionError, RunInterrupted
 from stochec.problems.sharing.storage.community import (
     Balanced,
@@ -26,7 +26,7 @@ _ROUNDING_KWH = 1e-9
 
 class Day(NamedTuple):
     balanced: Balanced
-    schedule: Schedule  # [battery, period], for the owners and the community together.
+    schedule: BatteryFlows  # [battery, period], for the owners and the community together.
     is_optimal: bool
 
 
@@ -71,11 +71,11 @@ def by_lp(study: StorageStudy, surplus: np.ndarray, run: Run, name: str) -> tupl
     return Day(balanced, superpose(balanced, shared, study.efficiency), is_optimal=True), answer.bound
 
 
-def one_battery(balanced: Balanced) -> Schedule:
+def one_battery(balanced: Balanced) -> BatteryFlows:
     """The room of the community's virtual battery: all spare surplus (22), and no other limit."""
     unlimited = np.full((1, len(balanced.chargeable)), np.inf)
-    return Schedule(balanced.chargeable[None], unlimited, unlimited)
+    return BatteryFlows(balanced.chargeable[None], unlimited, unlimited)
 
 
-def _balance_within_limits(study: StorageStudy, surplus: np.ndarray) -> tuple[Balanced, Schedule]:
+def _balance_within_limits(study: StorageStudy, surplus: np.ndarray) -> tuple[Balanced, BatteryFlows]:
     return balance_within(surplus, study.owners, study.efficiency, study.capacity_kwh, study.rate_kwh)

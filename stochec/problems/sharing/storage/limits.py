@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochec.community.law import Schedule, follow_law, self_balance
+from stochec.community.law import BatteryFlows, follow_law, self_balance
 from stochec.problems.sharing.storage.community import Balanced, balance_members
 
 
 def balance_within(
     surplus: np.ndarray, owners: np.ndarray, efficiency: float, capacity: np.ndarray, rate: np.ndarray
-) -> tuple[Balanced, Schedule]:
+) -> tuple[Balanced, BatteryFlows]:
     """Self-balancing within each battery's limits, and the most that the community may add to it."""
     own = follow_law(surplus[owners], efficiency, efficiency, capacity, rate)
     balanced = balance_members(surplus, owners, efficiency, own)
-    room = Schedule(
+    room = BatteryFlows(
         charge=np.minimum(balanced.spare, rate[:, None] - own.charge).clip(min=0),
         discharge=(rate[:, None] - own.discharge).clip(min=0),
         stored=(capacity[:, None] - own.stored).clip(min=0),
@@ -22,7 +22,7 @@ def balance_within(
     return balanced, room
 
 
-def clipped_law(balanced: Balanced, room: Schedule, efficiency: float) -> np.ndarray:
+def clipped_law(balanced: Balanced, room: BatteryFlows, efficiency: float) -> np.ndarray:
     """The energy that each battery holds for the community, split in proportion to what it can move.
 
     Once a battery has room to spare, its owner's part only falls, so checking the capacity at each

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.community.linear import Decision, Linear
 from stochec.community.nodes import Stages, Subtree
 from stochec.community.part import Part
@@ -19,7 +19,7 @@ from stochec.problems.sharing.storage.schema import FlatPrices
 
 
 def community_program(
-    balanced: Balanced, room: Schedule, efficiency: float, prices: FlatPrices
+    balanced: Balanced, room: BatteryFlows, efficiency: float, prices: FlatPrices
 ) -> tuple[Program, list[Decision]]:
     """The program, and each battery's level. `room` limits their charge, discharge and level by period."""
     horizon, batteries = plain_horizon(len(balanced.demand), convex=True), []

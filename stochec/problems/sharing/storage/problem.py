@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.problems.contract import AUDIT_TOLERANCE, Problem, Solution, Tables, Trial
 from stochec.problems.sharing.paper_battery import certain_trial, held_schedule
-from stochec.problems.sharing.storage.accounts import Account, self_balanced, with_storage, without_storage
+from stochec.problems.sharing.storage.accounts import Exchange, self_balanced, with_storage, without_storage
 from stochec.problems.sharing.storage.audit import audit, billed_eur
 from stochec.problems.sharing.storage.community import worst_case
 from stochec.problems.sharing.storage.days import Day, by_law, by_lp
@@ -22,7 +22,7 @@ def solve(study: StorageStudy, run: Run) -> Solution:
     profiles, prices = study.profiles, study.prices
     surplus = worst_case(profiles.load_kwh, profiles.pv_kwh, study.uncertainty)
     days, bound_eur = _plan(study, surplus, run)
-    schedule = Schedule(*np.concatenate([day.schedule for day in days], axis=-1))
+    schedule = BatteryFlows(*np.concatenate([day.schedule for day in days], axis=-1))
     plan, bare = with_storage(days, study.efficiency), without_storage(surplus)
     figures = _figures(study, days, plan, bare)
     if study.has_limits and run.options.method == "ef":
@@ -69,7 +69,7 @@ def _plan(study: StorageStudy, surplus: np.ndarray, run: Run) -> tuple[list[Day]
     return [day for day, _ in solved], sum(bound for _, bound in solved)
 
 
-def _figures(study: StorageStudy, days: list[Day], plan: Account, bare: Account) -> dict[str, np.ndarray]:
+def _figures(study: StorageStudy, days: list[Day], plan: Exchange, bare: Exchange) -> dict[str, np.ndarray]:
     prices = study.prices
     return {
         "cost": plan.cost_eur(prices),

@@ -27,7 +27,7 @@ class Limits(Section):
     power_kw: float | None = Field(None, ge=0, description="This member's own limit on power.")
 
 
-class Storage(Section):
+class Batteries(Section):
     efficiency: float = Field(ge=0.01, le=1, description="One way: a round trip keeps its square.")
     members: list[str] = Field(description="The members with a battery, named as in the profiles.")
     capacity_kwh: float | None = Field(
@@ -50,7 +50,7 @@ class FlatPrices(Section):
 class StorageKeys(Section):
     problem: Literal["storage"] = Field(description="The problem that the study poses.")
     profiles: Forecast = Field(description="The members' load and generation.")
-    storage: Storage = Field(description="The members' batteries.")
+    storage: Batteries = Field(description="The members' batteries.")
     prices: FlatPrices = Field(description="The prices, which are the same in all periods.")
 
     @model_validator(mode="after")

@@ -10,7 +10,7 @@ from stochec.community.members import find_members
 from stochec.inputs.profiles import Profiles, read_study_profiles
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.sharing.storage.community import incentive_threshold
-from stochec.problems.sharing.storage.schema import FlatPrices, Storage, StorageKeys
+from stochec.problems.sharing.storage.schema import Batteries, FlatPrices, StorageKeys
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def describe(study: StorageStudy) -> dict[str, str]:
     }
 
 
-def _limit(key: str, storage: Storage, limited: list[int]) -> np.ndarray:
+def _limit(key: str, storage: Batteries, limited: list[int]) -> np.ndarray:
     common = getattr(storage, key)
     values = np.full(len(storage.members), np.inf if common is None else common)
     for battery, entry in zip(limited, storage.limits, strict=True):

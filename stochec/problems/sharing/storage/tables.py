@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from stochec.community.law import Schedule
-from stochec.problems.sharing.storage.accounts import Account, community_level, self_balanced
+from stochec.community.law import BatteryFlows
+from stochec.problems.sharing.storage.accounts import Exchange, community_level, self_balanced
 from stochec.problems.sharing.storage.community import needs
 from stochec.problems.sharing.storage.days import Day
 from stochec.problems.sharing.storage.study import StorageStudy
 
 
 def schedule_table(
-    study: StorageStudy, surplus: np.ndarray, days: list[Day], schedule: Schedule
+    study: StorageStudy, surplus: np.ndarray, days: list[Day], schedule: BatteryFlows
 ) -> pd.DataFrame:
     battery, period = np.indices(schedule.stored.shape).reshape(2, -1)
     own = surplus[study.owners]
@@ -32,7 +32,7 @@ def schedule_table(
     )
 
 
-def sizing_table(study: StorageStudy, surplus: np.ndarray, schedule: Schedule) -> pd.DataFrame:
+def sizing_table(study: StorageStudy, surplus: np.ndarray, schedule: BatteryFlows) -> pd.DataFrame:
     capacity_kwh, rate_kwh = needs(schedule)
     return pd.DataFrame(
         {
@@ -45,7 +45,7 @@ def sizing_table(study: StorageStudy, surplus: np.ndarray, schedule: Schedule) -
     )
 
 
-def community_table(study: StorageStudy, days: list[Day], plan: Account, bare: Account) -> pd.DataFrame:
+def community_table(study: StorageStudy, days: list[Day], plan: Exchange, bare: Exchange) -> pd.DataFrame:
     balanced = self_balanced(days)
     released_kwh = plan.injected_kwh - balanced.injected_kwh
     return pd.DataFrame(

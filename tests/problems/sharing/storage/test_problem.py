@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stochec import write_example
-from stochec.community.law import Schedule
+from stochec.community.law import BatteryFlows
 from stochec.errors import InputError, NoSolutionError
 from stochec.inputs.study_file import StudyFile
 from stochec.problems.sharing.storage.audit import audit
@@ -127,7 +127,7 @@ def test_no_profile_in_the_band_makes_the_plan_cost_more(community, solved, memb
 )
 def test_the_audit_catches_each_broken_rule(community, rule, charge, discharge, stored):
     study = community([[3, 0]], [0], efficiency=1.0, capacity_kwh=1, power_kw=1)
-    assert worst(audit(study, Schedule(*np.array([[charge], [discharge], [stored]]))))[rule] >= 0.5
+    assert worst(audit(study, BatteryFlows(*np.array([[charge], [discharge], [stored]]))))[rule] >= 0.5
 
 
 def test_a_held_schedule_is_priced_anew_or_found_infeasible(community, solved):
