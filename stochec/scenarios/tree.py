@@ -10,6 +10,7 @@ import numpy as np
 
 from stochec.errors import Problems
 from stochec.inputs.history import STANDARD_SERIES, NamedSeries, Series
+from stochec.scenarios.bundles import split
 from stochec.scenarios.table import Integers, ScenarioTable
 from stochec.scenarios.timeline import (
     IMBALANCE_COLUMNS,
@@ -51,19 +52,8 @@ class ScenarioTree:
 
     def split(self, scenarios: Integers, size: int) -> list[Integers]:
         """A node's scenarios in parts of at most `size`, each made of whole subtrees with one parent."""
-        nodes = self.node[:, scenarios]
-        forks = nodes[(nodes != nodes[:, :1]).any(axis=1)]
-        if len(scenarios) <= size or not len(forks):
-            return [scenarios[first : first + size] for first in range(0, len(scenarios), size)]
-        parts, siblings = [], scenarios[:0]
-        for child in (scenarios[forks[0] == node] for node in np.unique(forks[0])):
-            if len(child) > size:
-                parts += self.split(child, size)
-            elif len(siblings) + len(child) > size:
-                parts, siblings = [*parts, siblings], child
-            else:
-                siblings = np.r_[siblings, child]
-        return [*parts, siblings] if len(siblings) else parts
+        parts = split(self.node[:, scenarios].T.tolist(), list(range(len(scenarios))), size)
+        return [scenarios[part] for part in parts]
 
     @property
     def nodes_per_stage(self) -> Integers:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-Bundle = list[int]
+from stochec.scenarios.bundles import Bundle as Bundle
+from stochec.scenarios.bundles import branches, divided, joined, split
 
 MAX_SCENARIOS = 200_000
 # Thirds written as 0.333 pass, and are scaled to sum to 1.
@@ -39,39 +40,19 @@ class Tree:
 
     def subtrees(self, size: int) -> list[Bundle]:
         """The whole subtrees below the first branching, with small ones joined up to `size` scenarios."""
-        return _join(self._branches(self.everything), size)
+        return joined(branches(self.paths, self.everything), size)
 
     def below(self, stages: int) -> list[Bundle]:
         """The parts that have nothing to agree on once so many stages are decided."""
-        return self._divided(self.everything, stages)
+        return divided(self.paths, self.everything, stages)
 
     def split(self, bundle: Bundle, size: int) -> list[Bundle]:
-        """Bundles of at most `size` scenarios, each made of whole subtrees that hang from one node."""
-        if len(bundle) <= size:
-            return [bundle]
-        branches = self._branches(bundle)
-        parts = [part for branch in branches if len(branch) > size for part in self.split(branch, size)]
-        return sorted(parts + _join([branch for branch in branches if len(branch) <= size], size))
+        return split(self.paths, bundle, size)
 
     def shared_depth(self, bundle: Bundle) -> int:
         """How many nodes, from the root down, the bundle shares with scenarios outside it."""
         inside = Counter(node for index in bundle for node in self.paths[index])
         return sum(inside[node] < self.passing[node] for node in self.paths[bundle[0]])
-
-    def _branches(self, bundle: Bundle) -> list[Bundle]:
-        """The bundle, divided at the first stage where its scenarios part."""
-        branches, depth = [bundle], 0
-        while len(branches) == 1 and len(bundle) > 1:
-            depth += 1
-            branches = self._divided(bundle, depth)
-        return branches
-
-    def _divided(self, bundle: Bundle, depth: int) -> list[Bundle]:
-        branches: dict[str | int, Bundle] = defaultdict(list)
-        for index in bundle:
-            path = self.paths[index]
-            branches[path[depth] if depth < len(path) else index].append(index)
-        return list(branches.values())
 
 
 def spread(count: int, stages: int, random_stages: Sequence[int]) -> list[int]:
@@ -88,13 +69,3 @@ def spread(count: int, stages: int, random_stages: Sequence[int]) -> list[int]:
         shares[shares.index(min(shares))] *= factor
     by_stage = dict(zip(random_stages or [1], sorted(shares, reverse=True), strict=True))
     return [by_stage.get(stage, 1) for stage in range(stages)]
-
-
-def _join(branches: list[Bundle], size: int) -> list[Bundle]:
-    bundles: list[Bundle] = []
-    for branch in branches:
-        if bundles and len(bundles[-1]) + len(branch) <= size:
-            bundles[-1] += branch
-        else:
-            bundles.append(list(branch))
-    return bundles
