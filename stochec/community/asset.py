@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import SimpleNamespace
@@ -71,6 +72,7 @@ class Asset(Keys):
     @field_validator("name")
     @classmethod
     def _usable_name(cls, name: str | None) -> str | None:
+        name = name and unicodedata.normalize("NFC", name)  # macOS may save an accent apart from its letter.
         if name is not None and not _NAME.fullmatch(name):
             raise ValueError(
                 f"{name!r:.80} must be a letter, and then up to 59 letters, digits, spaces, - or _"

@@ -51,9 +51,8 @@ class Grid(Keys):
 
     def limits_mwh(self, horizon: Horizon) -> tuple[Values, Values]:
         """The most that it takes, and the most that it feeds in."""
-        return horizon.period_h * self.at("import_mw", horizon), horizon.period_h * self.at(
-            "export_mw", horizon
-        )
+        taken_mw, fed_mw = self.at("import_mw", horizon), self.at("export_mw", horizon)
+        return horizon.period_h * taken_mw, horizon.period_h * fed_mw
 
     def limit_keys(self) -> dict[str, str]:
         """Each side that is limited, and its key for a message."""

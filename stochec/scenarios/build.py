@@ -10,11 +10,7 @@ import pandas as pd
 
 from stochec.errors import InputError, Problems
 from stochec.inputs.history import STANDARD_SERIES, NamedSeries
-from stochec.scenarios.branching import (
-    USEFUL_CURVE_POINTS,
-    default_day_ahead_nodes,
-    grow_tree,
-)
+from stochec.scenarios.branching import USEFUL_CURVE_POINTS, default_day_ahead_nodes, grow_tree
 from stochec.scenarios.calendar import DEFAULT_CALENDAR, Calendar, load_calendar
 from stochec.scenarios.days import days_before_gate
 from stochec.scenarios.delays import unused_delays

@@ -12,12 +12,7 @@ from stochec.errors import Problems
 from stochec.inputs.history import STANDARD_SERIES, NamedSeries, Series
 from stochec.scenarios.bundles import split
 from stochec.scenarios.table import Integers, ScenarioTable
-from stochec.scenarios.timeline import (
-    IMBALANCE_COLUMNS,
-    RESERVE_COLUMNS,
-    Timeline,
-    is_market,
-)
+from stochec.scenarios.timeline import IMBALANCE_COLUMNS, RESERVE_COLUMNS, Timeline, is_market
 
 MAX_PRICE_EUR_MWH = 1e6
 

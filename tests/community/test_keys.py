@@ -130,6 +130,10 @@ def test_a_file_and_its_classes_turn_into_each_other(tmp_path):
         site.write(path)
 
 
+def test_an_accent_that_is_saved_apart_from_its_letter_makes_the_same_name():
+    assert Battery(name="Zoe\u0308", capacity_kwh=1, power_kw=1, **LOSSLESS).name == "Zo\u00eb"
+
+
 def test_python_s_errors_name_its_arguments():
     assert {"capacity_kwh", "capacity_mwh"} <= set(inspect.signature(Battery).parameters)
     with pytest.raises(stochec.InputError, match=r"(?s)Battery\(\.\.\.\).*power_kw = -1 must be"):

@@ -77,10 +77,6 @@ class Battery(Asset):
         """Of charging, and of discharging."""
         return self.charge_efficiency or 1.0, self.discharge_efficiency or self.round_trip_efficiency or 1.0
 
-    @property
-    def _usual_limits_mwh(self) -> tuple[float, float]:
-        return self.soc_min * most(self.capacity_mwh), self.soc_max * most(self.capacity_mwh)
-
     def _start_mwh(self, horizon: Horizon) -> float:
         return horizon.start("stored_mwh", self.soc_initial * most(self.capacity_mwh))
 
@@ -91,28 +87,29 @@ class Battery(Asset):
         as_it_began = min(max(self.soc_initial, self.soc_min), self.soc_max)
         return (as_it_began if self.soc_final is None else self.soc_final) * most(self.capacity_mwh)
 
-    def _limits_mwh(self, horizon: Horizon) -> tuple[np.ndarray, np.ndarray]:
-        """Each period's floor and ceiling. From outside them, it returns as fast as it and the grid allow."""
-        (floor_mwh, ceiling_mwh), (inward, outward) = self._usual_limits_mwh, self.efficiencies
+    def _limits_mwh(self, horizon: Horizon) -> tuple[float, float, np.ndarray, np.ndarray]:
+        """The usual floor and ceiling, and each period's. From outside, it returns as fast as it can."""
+        floor_mwh, ceiling_mwh = (share * most(self.capacity_mwh) for share in (self.soc_min, self.soc_max))
+        inward, outward = self.efficiencies
         start_mwh = floor_mwh if horizon.cyclic else self._start_mwh(horizon)
         step_mwh = most(self.power_mw) * horizon.period_h
         taken_mwh, given_mwh = (np.clip(room_mwh, 0, step_mwh) for room_mwh in horizon.room_mwh)
-        return (
-            np.minimum(floor_mwh, horizon.follow(start_mwh, inward * taken_mwh)),
-            np.maximum(ceiling_mwh, horizon.follow(start_mwh, -given_mwh / outward)),
-        )
+        floors_mwh = np.minimum(floor_mwh, horizon.follow(start_mwh, inward * taken_mwh))
+        ceilings_mwh = np.maximum(ceiling_mwh, horizon.follow(start_mwh, -given_mwh / outward))
+        return floor_mwh, ceiling_mwh, floors_mwh, ceilings_mwh
 
     def declare(self, model: AssetModel) -> None:
         horizon, period_h, (inward, outward) = model.horizon, model.horizon.period_h, self.efficiencies
         capacity_mwh, power_mw = (model.size(key, getattr(self, key)) for key in ("capacity_mwh", "power_mw"))
-        (floor_mwh, ceiling_mwh), is_free = self._limits_mwh(horizon), isinstance(self.capacity_mwh, Free)
+        *_, floors_mwh, ceilings_mwh = self._limits_mwh(horizon)
+        is_free = isinstance(self.capacity_mwh, Free)
         charge = model.decide("charge_mw", upper=most(self.power_mw))
         discharge = model.decide("discharge_mw", upper=most(self.power_mw))
         stored = model.state(
             "stored_mwh",
             initial=self.soc_initial * most(self.capacity_mwh),
-            lower=0.0 if is_free else floor_mwh,
-            upper=ceiling_mwh,
+            lower=0.0 if is_free else floors_mwh,
+            upper=ceilings_mwh,
             capacity=most(self.capacity_mwh),
         )
         gained_mwh = period_h * (inward * charge - discharge / outward)
@@ -149,10 +146,7 @@ class Battery(Asset):
         model.require("discharge_switch", discharge <= power_mw * discharging)
         model.require("charge_switch", charge <= power_mw * (1 - discharging))
         # The level before the period counts too, and is outside the limits for as long as it may be.
-        (floor_mwh, ceiling_mwh), (floors_mwh, ceilings_mwh) = (
-            self._usual_limits_mwh,
-            self._limits_mwh(model.horizon),
-        )
+        floor_mwh, ceiling_mwh, floors_mwh, ceilings_mwh = self._limits_mwh(model.horizon)
         lowest_mwh = np.append(min(stored.start, floor_mwh), floors_mwh[:-1])
         highest_mwh = np.append(max(stored.start, ceiling_mwh), ceilings_mwh[:-1])
         waits = self._is_burning_dear(model.horizon)
@@ -170,10 +164,7 @@ class Battery(Asset):
     def _declare_reserve(self, model: AssetModel, output_mw: Linear, stored: State) -> None:
         """It keeps the power for an offer, and the energy to last. Outside its limits, it makes none."""
         power_mw, (inward, outward) = most(self.power_mw), self.efficiencies
-        (floor_mwh, ceiling_mwh), (floors_mwh, ceilings_mwh) = (
-            self._usual_limits_mwh,
-            self._limits_mwh(model.horizon),
-        )
+        floor_mwh, ceiling_mwh, floors_mwh, ceilings_mwh = self._limits_mwh(model.horizon)
         # It could swing from full charge to full discharge, which not every market counts.
         is_rated = any(product.is_within_rating for product in model.horizon.reserve.values())
         most_mw = (
@@ -207,10 +198,7 @@ class Battery(Asset):
 
     def _note_return(self, model: AssetModel) -> None:
         horizon, start_mwh = model.horizon, self._start_mwh(model.horizon)
-        (floor_mwh, ceiling_mwh), (floors_mwh, ceilings_mwh) = (
-            self._usual_limits_mwh,
-            self._limits_mwh(horizon),
-        )
+        floor_mwh, ceiling_mwh, floors_mwh, ceilings_mwh = self._limits_mwh(horizon)
         if horizon.cyclic or floor_mwh - ROUNDING <= start_mwh <= ceiling_mwh + ROUNDING:
             return
         side, key = ("below", "soc_min") if start_mwh < floor_mwh else ("above", "soc_max")
@@ -224,10 +212,7 @@ class Battery(Asset):
 
     def baseline(self, horizon: Horizon, spare_mwh: np.ndarray) -> Mapping[str, Values]:
         """Return within the limits, then follow the storage law. A free end is left where it starts."""
-        (floor_mwh, ceiling_mwh), (floors_mwh, ceilings_mwh) = (
-            self._usual_limits_mwh,
-            self._limits_mwh(horizon),
-        )
+        floor_mwh, ceiling_mwh, floors_mwh, ceilings_mwh = self._limits_mwh(horizon)
         step_mwh, (inward, outward) = most(self.power_mw) * horizon.period_h, self.efficiencies
         rise_mwh, fall_mwh = step_mwh * inward, step_mwh / outward
         level_mwh = start_mwh = floor_mwh if horizon.cyclic else self._start_mwh(horizon)
@@ -312,10 +297,7 @@ class Battery(Asset):
 
     @staticmethod
     def ledger(keys: SimpleNamespace, horizon: Horizon, plan: Plan) -> Ledger:
-        charge_mwh, discharge_mwh = (
-            horizon.period_h * plan["charge_mw"],
-            horizon.period_h * plan["discharge_mw"],
-        )
+        charge_mwh, discharge_mwh = (horizon.period_h * plan[name] for name in ("charge_mw", "discharge_mw"))
         inward, outward = keys.charge_efficiency or 1, keys.discharge_efficiency or keys.round_trip_efficiency
         earned_eur, stores = {"wear": -keys.wear_eur_mwh * discharge_mwh}, {}
         if (price := horizon.after_eur_mwh) is not None and not horizon.cyclic:

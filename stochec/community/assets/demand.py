@@ -39,10 +39,8 @@ class Demand(Asset):
         profile = fit_demand(horizon, self.file, self.windows, self.table_name)
         central_mwh = profile.central_mwh
         above_mwh, below_mwh = profile.max_mwh - central_mwh, central_mwh - profile.min_mwh
-        raised, lowered = (
-            model.decide("raised_mwh", upper=above_mwh),
-            model.decide("lowered_mwh", upper=below_mwh),
-        )
+        raised = model.decide("raised_mwh", upper=above_mwh)
+        lowered = model.decide("lowered_mwh", upper=below_mwh)
         shift_mwh = raised - lowered
         model.merge("consumed_mwh", central_mwh, raised, lowered)
         model.show("central_mwh", central_mwh)
@@ -64,9 +62,8 @@ class Demand(Asset):
             model.require(
                 "downward_room", down.energy_mwh + shift_mwh <= above_mwh, where=profile.reserve_down_mw > 0
             )
-        if (given := len(horizon.table.central_mwh)) != horizon.periods and abs(
-            given - horizon.periods
-        ) < given:
+        given = len(horizon.table.central_mwh)
+        if 0 < abs(given - horizon.periods) < given:
             jump = int(np.argmax(np.abs(np.diff(horizon.clock_h) - horizon.period_h) > horizon.period_h / 2))
             minutes = round(60 * min(horizon.clock_h[jump] + horizon.period_h, horizon.clock_h[jump + 1]))
             model.notes.append(

@@ -18,8 +18,10 @@ from stochec.scenarios.tree import ScenarioTree, check_market_table
 def load(source: StudyFile) -> BiddingStudy:
     problems = source.problems
     keys = source.parse(study_schema(source))
-    assets, forecaster = sound_assets(source), forecaster_of(source)
+    # From those keys that are sound, so that the files are checked even if others aren't.
+    assets, scenarios = sound_assets(source), source.section("scenarios", Scenarios)
     series = named_series([*assets, source.section("grid", Grid) or Grid()])
+    is_two_price = (source.section("market", Market) or Market()).imbalance_pricing == "two-price"
     calendar = table = timeline = None
 
     def check_values(table: ScenarioTable, problems: Problems) -> None:
@@ -31,8 +33,8 @@ def load(source: StudyFile) -> BiddingStudy:
     with problems.collecting():
         if isinstance(name := source.peek("scenarios", "file"), str):
             table = read_scenarios(source.resolve(name), source.notes, check_values)
-        elif forecaster and calendar:
-            table = tree_from_history(source, forecaster, calendar)
+        elif scenarios and calendar:
+            table = tree_from_history(source, Forecaster(scenarios, series, is_two_price), calendar)
     if calendar and table:
         with problems.collecting():
             check_values(table, problems)
@@ -64,18 +66,9 @@ def _edition(source: StudyFile) -> int:
     return 2 if str(source.peek("edition")).strip() in ("2", "2.0") else 1
 
 
-def forecaster_of(source: StudyFile) -> Forecaster | None:
-    """From those keys that are sound, so that the history is checked even if others aren't."""
-    keys, market = source.section("scenarios", Scenarios), source.section("market", Market) or Market()
-    series = named_series([*sound_assets(source), source.section("grid", Grid) or Grid()])
-    return Forecaster(keys, series, market.imbalance_pricing == "two-price") if keys else None
-
-
 def calendar_of(source: StudyFile) -> Calendar:
-    name, keys = (
-        str(source.peek("market", "calendar") or DEFAULT_CALENDAR),
-        source.section("scenarios", Scenarios),
-    )
+    name = str(source.peek("market", "calendar") or DEFAULT_CALENDAR)
+    keys = source.section("scenarios", Scenarios)
     if name not in built_in_calendars():
         source.resolve(name)
     return load_calendar(

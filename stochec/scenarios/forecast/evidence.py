@@ -15,9 +15,7 @@ from stochec.scenarios.days import Days, arrange_days
 from stochec.scenarios.known import known_at
 from stochec.scenarios.markets import require, usable_series
 from stochec.scenarios.table import Floats
-from stochec.scenarios.timeline import (
-    IMBALANCE_COLUMNS,
-)
+from stochec.scenarios.timeline import IMBALANCE_COLUMNS
 
 
 def known_for(

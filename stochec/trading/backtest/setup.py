@@ -14,9 +14,8 @@ from stochec.trading.batch import days_between
 def chosen_days(first: dt.date | str, last: dt.date | str, every: int) -> list[str]:
     if not isinstance(every, int) or every < 1:
         raise InputError(f"--every must be a whole number of days from 1, not {every}")
-    return days_between(*(day.date() if isinstance(day, dt.datetime) else day for day in (first, last)))[
-        ::every
-    ]
+    days = days_between(*(day.date() if isinstance(day, dt.datetime) else day for day in (first, last)))
+    return days[::every]
 
 
 def chosen_policies(policies: Sequence[str] | str) -> list[str]:

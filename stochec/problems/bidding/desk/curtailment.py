@@ -24,11 +24,8 @@ def output_limit_mw(
 
     `terms` has the expected day, and `sold_mw` is the position in all markets.
     """
-    books, period_h, nothing = (
-        terms.uncurtailed(setpoints),
-        terms.horizon.period_h,
-        np.zeros(terms.horizon.shape),
-    )
+    books, period_h = terms.uncurtailed(setpoints), terms.horizon.period_h
+    nothing = np.zeros(terms.horizon.shape)
     capacity_mw = nothing + sum(book.rating_mwh[1] for book in books if np.ndim(book.weather_mwh)) / period_h
     capacity_mw = capacity_mw.clip(max=MAX_MW)
     if not any(np.ndim(book.curtailable_mwh) for book in books):

@@ -80,11 +80,8 @@ def open_run(
         if not study.keys.scenarios.history:
             raise InputError(f"{source.title} has no scenarios.history, so give one with --history")
         history = source.inputs[study.keys.scenarios.history]
-    table, own, markets = (
-        read_history(history, named=study.keys.series),
-        study.tree.table.values,
-        markets_of(study.tree.table),
-    )
+    table = read_history(history, named=study.keys.series)
+    own, markets = study.tree.table.values, markets_of(study.tree.table)
 
     def is_foreign(column: str) -> bool:
         if column in CAPACITY_PRICE_COLUMNS:
@@ -253,9 +250,7 @@ class RunTrader(Trader, RunDesk[Bids]):
         for column, cells in values.items():
             cells = cells[rows]
             if has_prices and is_market(column) and column not in IMBALANCE_COLUMNS:
-                cells = np.broadcast_to(
-                    probability @ cells, cells.shape
-                )  # So that no decision branches on them.
+                cells = np.broadcast_to(probability @ cells, cells.shape)  # So that nothing branches on them.
             told = known.get(column, np.nan)
             values[column] = np.where(np.isnan(told + cells), cells, told)
         return ScenarioTable([table.names[row] for row in rows], probability, values, table.source)

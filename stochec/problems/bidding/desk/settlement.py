@@ -126,10 +126,8 @@ def settle_periods(
     terms: Terms, orders: pd.DataFrame, setpoints: Values, calendar: Calendar, day: dt.date
 ) -> tuple[pd.DataFrame, list[Ledger]]:
     """A row per period: positions, energy, prices, and the money that follows from them. Also the ledgers."""
-    real, edges = (
-        {column: values[0] for column, values in terms.horizon.series.items()},
-        calendar.period_edges(day),
-    )
+    real = {column: values[0] for column, values in terms.horizon.series.items()}
+    edges = calendar.period_edges(day)
     always = ["day_ahead", *named_series([*terms.assets, terms.grid])]
     always += [column for column in ("surplus_price", "shortfall_price", "load_mw") if column in real]
     require_values(real, dict.fromkeys(always, True).items(), calendar, day)
