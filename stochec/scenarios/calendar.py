@@ -72,21 +72,6 @@ class Calendar(Section):
     delay_hours: Delays = Field({}, description="How late each column of a history is published.")
     _edition: int = PrivateAttr(1)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _tell_exchange(cls, keys: Any) -> Any:
-        """The exchange's two keys on reserve are short for the product's."""
-        if isinstance(keys, dict) and all(
-            isinstance(keys.get(table), dict) for table in ("reserve", "exchange")
-        ):
-            own = {
-                f"reserve_{key}": keys["reserve"][key]
-                for key in ("tick_mw", "paid_as_bid")
-                if key in keys["reserve"]
-            }
-            return keys | {"exchange": own | keys["exchange"]}
-        return keys
-
     @model_validator(mode="after")
     def _check(self) -> Self:
         faults = self._period_faults() or self._gate_faults() or self._delay_faults()
