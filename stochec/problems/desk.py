@@ -25,6 +25,8 @@ from stochec.scenarios.calendar import Calendar
 from stochec.solvers.run import Run
 
 HistorySource: TypeAlias = pd.DataFrame | str | Path
+# In a solution's extras, by how much the plan that is sent falls short of the objective.
+WHOLE_OFFERS_COST = "whole_offers_cost_eur"
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,9 +188,8 @@ def hourly_times(calendar: Calendar, day: dt.date) -> list[pd.Timestamp]:
 
 def promised_eur(solution: Solution) -> float:
     """Without the stored energy, which a backtest prices where a chain of days ends."""
-    return solution.extras.get("expected_welfare", solution.objective) - solution.terms.get(
-        STORED_ENERGY, 0.0
-    )
+    expected_eur = solution.extras.get("expected_welfare", solution.objective)
+    return expected_eur - solution.extras.get(WHOLE_OFFERS_COST, 0.0) - solution.terms.get(STORED_ENERGY, 0.0)
 
 
 def require_sound(solution: Solution, run: Run, day: dt.date) -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Decomposition:
     # A rank may hold the data only of the subproblems that `World.share` deals it. Before it builds others,
     # every rank calls this with those that it is about to build.
     fetch: Callable[[Iterable[int]], None] = lambda _: None
+    warm_start: object = None  # That of an `Outcome` of a program with the same rows and columns.
 
     @property
     def sign(self) -> int:
@@ -54,6 +56,23 @@ class Decomposition:
     @property
     def probabilities(self) -> np.ndarray:
         return np.array([subproblem.probability for subproblem in self.subproblems])
+
+    def holding(self, coordinates: np.ndarray, values: np.ndarray, solved: Outcome) -> Decomposition:
+        """With these coupled variables fixed. It starts from where this problem was `solved`."""
+
+        def build(subproblem: Subproblem) -> Submodel:
+            part = subproblem.build()
+            lower, upper = part.matrix.lower.copy(), part.matrix.upper.copy()
+            lower[part.coupled[coordinates]] = upper[part.coupled[coordinates]] = values
+            return replace(part, matrix=replace(part.matrix, lower=lower, upper=upper))
+
+        def safe_points() -> Iterable[np.ndarray]:
+            for points in self.safe_points():
+                points[:, coordinates] = values
+                yield points
+
+        held = [replace(subproblem, build=partial(build, subproblem)) for subproblem in self.subproblems]
+        return replace(self, subproblems=held, safe_points=safe_points, warm_start=solved.warm_start)
 
 
 @dataclass(frozen=True)
@@ -78,3 +97,4 @@ class Outcome:
     bound: float | None
     plans: list[Plan]
     notes: tuple[str, ...] = ()
+    warm_start: object = None  # This rank's part of the first-order solve, if one was made.

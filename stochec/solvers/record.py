@@ -34,6 +34,7 @@ class Record:
     bases: dict[int, np.ndarray] = field(default_factory=dict)
     # Whatever else a method needs to resume, such as its cuts, by name. Only the root holds it.
     state: State = field(default_factory=dict)
+    warm_start: object = None  # For the outcome. It differs by rank, and isn't saved.
 
     def conclude(self, sign: int, run: Run) -> Outcome:
         """Save, and hand over the best plan in the problem's own sense. Call it on every rank."""
@@ -42,7 +43,7 @@ class Record:
         if math.isinf(self.objective):
             raise run.world.on_root(run.no_plan_error)
         bound = sign * checked_bound(self.bound, self.objective) if math.isfinite(self.bound) else None
-        return Outcome(sign * self.objective, bound, self.plans)
+        return Outcome(sign * self.objective, bound, self.plans, warm_start=self.warm_start)
 
     def save(self, run: Run) -> None:
         state = {"objective": self.objective, "bound": self.bound, "rounds": self.rounds}

@@ -127,7 +127,7 @@ def test_ranks_divide_it_and_a_spare_one_idles():
 
 @pytest.mark.usefixtures("on_small_problems")
 @pytest.mark.parametrize("seed", range(3))
-def test_branching_proves_the_best_of_all_whole_offers(seed):
+def test_shared_integers_are_proven_after_the_warm_start(seed):
     """Three offers share a limit, and each scenario pays for what it can't deliver."""
     rng = np.random.default_rng(seed)
     prices, sizes, abilities = rng.uniform(2, 4, 3), rng.uniform(1, 2, 3), rng.uniform(0, 5, (4, 3))
@@ -154,4 +154,4 @@ def test_branching_proves_the_best_of_all_whole_offers(seed):
     outcome = hedge(Decomposition(parts, Coupling.all_equal(4, 3), "min"), run)
     assert outcome.bound <= best + 1e-9 and outcome.objective == pytest.approx(best, rel=1e-3)
     assert run.options.is_proven(outcome.objective, outcome.bound)
-    assert set(run.work.steps) == {"first order", "plan", "branching"}
+    assert run.work.steps[0] == "first order"

@@ -22,7 +22,9 @@ fcr = { gate = "D-1 08:00", block_minutes = 240, symmetric = true, power_margin 
 """
 
 
-def solve(folder, capacity_mwh=20, calendar=CALENDAR, marginal=(10.0,), how=None, **prices):
+def solve(
+    folder, capacity_mwh=20, calendar=CALENDAR, marginal=(10.0,), how=None, method="ef", gap=0, **prices
+):
     """A lossless battery of 10 MW at a flat price, which differs by a cent between the scenarios."""
     (folder / "calendar.toml").write_text(calendar)
     rows = [
@@ -46,7 +48,7 @@ def solve(folder, capacity_mwh=20, calendar=CALENDAR, marginal=(10.0,), how=None
         scenarios=scenarios,
         market=Market(calendar=str(folder / "calendar.toml"), **({"reserve_offers": how} if how else {})),
     )
-    return stochec.solve(site, "ef", gap=0)
+    return stochec.solve(site, method, gap=gap)
 
 
 def offers(run):
@@ -163,8 +165,25 @@ def test_an_auction_is_left_alone_until_it_is_next_and_then_gets_limit_orders(tm
 def test_whole_offers_lie_between_the_rounded_orders_and_their_plan(tmp_path, capacity_mwh):
     runs = {
         how: solve(tmp_path, capacity_mwh, marginal=(6.0, 10.0, 12.0), fcr=7.0, how=how)
-        for how in ("rounded", "joint")
+        for how in ("rounded", "joint", None)
     }
-    as_sent_eur = runs["rounded"].objective - runs["rounded"].extras["orders"]["rounding_cost_eur"]
-    assert as_sent_eur - 0.01 <= runs["joint"].objective < runs["rounded"].bound - 1
-    assert runs["joint"].extras["orders"]["rounding_cost_eur"] == pytest.approx(0, abs=0.01)
+    sent_eur = {how: run.objective - run.extras["orders"]["rounding_cost_eur"] for how, run in runs.items()}
+    assert sent_eur["rounded"] - 0.01 <= runs["joint"].objective < runs["rounded"].bound - 1
+    assert sent_eur["joint"] == pytest.approx(runs["joint"].objective, abs=0.01)
+    assert sent_eur["rounded"] - 0.01 <= sent_eur[None] <= sent_eur["joint"] + 0.01
+    assert sent_eur[None] == pytest.approx(sent_eur["joint"], rel=0.01)
+    assert runs[None].bound == pytest.approx(runs["rounded"].bound)
+
+
+@pytest.mark.parametrize("method", ["ef", "ph"])
+@pytest.mark.parametrize(("gap", "is_as_sent"), [(0, False), (0.5, True)])
+def test_the_schedule_holds_the_offers_that_are_sent(tmp_path, method, gap, is_as_sent):
+    """3.95 MWh would back 3.95 MW. Where the gap allows for the loss, the objective is that of the orders."""
+    run = solve(tmp_path, 7.9, marginal=(10.0, 10.0), method=method, gap=gap)
+    assert offers(run) == {("reserve", "up"): (8, 3)}
+    assert run.schedule["reserve_up_mw"].tolist() == pytest.approx([3] * 8)
+    assert (run.status, run.algorithm[-1]) == ("optimal", "whole offers")
+    assert run.bound >= 3.95 * 8 * 4 - 1e-6
+    assert run.objective == pytest.approx((3 if is_as_sent else 3.95) * 8 * 4)
+    assert run.objective - run.extras["orders"]["rounding_cost_eur"] == pytest.approx(3 * 8 * 4)
+    assert any("worth 96.00 EUR" in note for note in run.notes) != is_as_sent

@@ -139,7 +139,7 @@ def _reserve(study: MarketDay, _: Columns, account: Account) -> Excesses:
             block = timeline.blocks_of(name)
             opening = np.maximum(np.searchsorted(block, block), study.commitments.delivered)
             yield "reserve blocks", np.abs(offered - offered.take(opening, axis=1, mode="clip"))
-            if study.offers_whole_ticks and (name == "fcr" or calendar.sells_reserve_first):
+            if study.offer_sizes == "joint" and (name == "fcr" or calendar.sells_reserve_first):
                 tick_mw = calendar.reserve_products[market_of(name)].tick_mw
                 yield "reserve ticks", np.abs(offered - tick_mw * np.rint(offered / tick_mw))
 

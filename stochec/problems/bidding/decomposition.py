@@ -30,7 +30,7 @@ def _coupled(
     Those are taken along the first scenario, which passes every node that other subproblems share.
     """
     at_risk = [objective.tail.value_at_risk.decision] if objective.tail else []
-    at_root = program.columns(study.day_ahead.bid.decision, *study.reserve.root_offers, *at_risk)
+    at_root = program.columns(study.day_ahead.bid.decision, *study.reserve.root_offers.values(), *at_risk)
     return np.concatenate([at_root, *map(program.along_first_scenario, later)])
 
 
@@ -90,9 +90,7 @@ def decompose_by_bundle(study: BiddingStudy, objective: Objective | None = None)
         for bundle, scenarios in enumerate(study.bundles)
     ]
     coupling = _coupling(study, study.bundle_prices, np.zeros((len(subproblems), 0), dtype=int))
-    return Decomposition(
-        subproblems, coupling, "max", safe_points=partial(_safe_points, study, objective, guess)
-    )
+    return Decomposition(subproblems, coupling, "max", safe_points=partial(_safe_points, study, objective))
 
 
 def split_bundles(study: BiddingStudy, size: int) -> Refinement | None:
@@ -133,7 +131,9 @@ def _present(nodes: np.ndarray, decision: Decision) -> np.ndarray:
 
 
 def _offer_count(study: BiddingStudy) -> int:
-    blocks = (study.stages.blocks[offer.when][study.first_period :] for offer in study.reserve.root_offers)
+    blocks = (
+        study.stages.blocks[offer.when][study.first_period :] for offer in study.reserve.root_offers.values()
+    )
     return sum(len(np.unique(block)) for block in blocks)
 
 
@@ -144,19 +144,16 @@ def _coupling(study: BiddingStudy, bid_prices: np.ndarray, later_levels: np.ndar
     return Coupling(levels, np.arange(levels.shape[1]) < len(bids.rising))
 
 
-def _safe_points(study: BiddingStudy, objective: Objective, guess: ReserveGuess) -> Iterator[np.ndarray]:
+def _safe_points(study: BiddingStudy, objective: Objective) -> Iterator[np.ndarray]:
     """The baseline's position, bid at any price, with no reserve at the root.
 
-    A position below the least size is first left to the imbalances, and then raised to that size. Whole
-    offers are hard to agree on, so those of the expected day are tried first.
+    A position below the least size is first left to the imbalances, and then raised to that size.
     """
     examples, schedule = [bundle[0] for bundle in study.bundles], baseline_schedule(study)
     at_root = [0.0] * _offer_count(study)
     if study.risk and objective.tail:
         at_risk_eur = value_at_risk_eur(-total_eur(study, schedule), study.probability, study.risk.alpha)
         at_root.append(float(np.clip(at_risk_eur, *objective.tail.range_eur)))
-    if study.offers_whole_ticks and study.reserve.root_offers and (best := guess.on_mean_prices()):
-        yield np.tile(np.concatenate([*best.values(), at_root[_offer_count(study) :]]), (len(examples), 1))
     bid_mwh, position_mwh = (
         schedule["day_ahead_mwh"][examples],
         study.probability @ schedule["net_export_mwh"],

@@ -19,7 +19,7 @@ from stochec.community.linear import Values
 from stochec.community.nodes import Stages
 from stochec.problems.bidding.commitments import Commitments
 from stochec.problems.bidding.products import best_ask, marginal_of, price_of, sales
-from stochec.problems.bidding.schema import BiddingKeys, Market
+from stochec.problems.bidding.schema import BiddingKeys, Market, OfferSizes
 from stochec.problems.risk import Risk
 from stochec.scenarios.calendar import Calendar
 from stochec.scenarios.table import ScenarioTable
@@ -85,7 +85,7 @@ class MarketDay:
     # Whether limits may give, as little as they can. An elastic study always has a plan.
     elastic: bool = False
     is_certain: bool = False  # Whether its one scenario is what will happen, and no forecast.
-    rounds_offers: bool = False  # Whether offers are rounded after the solve, whatever the keys say.
+    reserve_offers: OfferSizes | None = None  # In place of the key of that name.
 
     def on(self, table: ScenarioTable) -> Self:
         """The same community on other scenarios."""
@@ -168,16 +168,15 @@ class MarketDay:
         return self.commitments.known_at is not None and "day_ahead_mwh" in self.commitments.fixed
 
     @property
-    def offers_whole_ticks(self) -> bool:
-        """Whether the reserve offers that this plan sends are planned in the units that the market takes.
+    def offer_sizes(self) -> OfferSizes:
+        """How the reserve offers that this plan sends come to be in the steps that the market takes.
 
-        By default not while a bid's side matters, since hedging can't branch on both.
+        Over many day-ahead nodes, one model with whole offers takes far too long to prove.
         """
-        market = self.market
-        has_ratio = market.intraday_limit_mw is None and market.intraday_ratio > 0 and bool(self.auctions)
-        has_sides = (market.min_bid_mwh > 0 or has_ratio) and not self.is_bid_sent
-        how = market.reserve_offers or ("rounded" if has_sides else "joint")
-        return bool(self.calendar.exchange) and how == "joint" and not self.rounds_offers
+        if not self.calendar.exchange:
+            return "rounded"
+        asked = self.reserve_offers or self.market.reserve_offers or "held"
+        return "joint" if asked == "held" and len(self.bundles) == 1 else asked
 
     def price(self, column: str) -> np.ndarray:
         """A market's price. Without imbalance prices, imbalances are settled at the day-ahead price."""

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from stochec.community.part import Schedule
 from stochec.errors import InfeasibleError
 from stochec.problems.bidding.checkpoint import WithOffers
 from stochec.problems.bidding.conflicts import explain_infeasibility, require_no_plain_conflict
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.schedule import assemble
-from stochec.problems.bidding.solution import baseline_solution, solution_of, solution_of_outcome
-from stochec.problems.contract import Solution
+from stochec.problems.bidding.solution import Planned, baseline_solution, solution_of, solution_of_outcome
 from stochec.solvers.decomposition import Outcome
 from stochec.solvers.run import Run
 
+_SPARE_TIME_SHARE = 1 / 3  # Of a time limit, for the second solve.
 
-def make_plan(study: BiddingStudy, run: Run) -> tuple[Solution, Schedule] | None:
+
+def make_plan(study: BiddingStudy, run: Run) -> Planned | None:
     """On the root, an audited solution and its schedule, before the work of laying that out as tables."""
     if study.first_period == study.periods:
         schedule = assemble(study, {})
@@ -25,11 +25,19 @@ def make_plan(study: BiddingStudy, run: Run) -> tuple[Solution, Schedule] | None
     if run.options.method == "baseline":
         return baseline_solution(study)
     require_no_plain_conflict(study)
+    holds_offers = study.offer_sizes == "held" and bool(study.reserve.root_offers)
+    run.spare_share = _SPARE_TIME_SHARE * holds_offers
     try:
         with run.world.together():
             outcome = optimise(study, run)
     except InfeasibleError:
         raise run.world.on_root(lambda: explain_infeasibility(study, run)) from None
+    finally:
+        run.spare_share = 0.0
+    if holds_offers:
+        from stochec.problems.bidding.whole_offers import with_whole_offers
+
+        return with_whole_offers(study, outcome, run)
     return solution_of_outcome(study, outcome) if run.world.is_root else None
 
 

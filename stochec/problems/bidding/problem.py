@@ -15,6 +15,7 @@ from stochec.problems.bidding.schema import study_schema
 from stochec.problems.bidding.study import describe, load
 from stochec.problems.bidding.tables import TABLES, contrast_bids, tabulate
 from stochec.problems.contract import Foresight, Problem, Solution, Tables, Trial
+from stochec.problems.desk import WHOLE_OFFERS_COST
 from stochec.solvers.run import Run
 
 
@@ -49,6 +50,7 @@ def _add_orders(solution: Solution, study: BiddingStudy, day: dt.date) -> None:
             f"of {tick_mw:g} MW, so there are no orders. Pool it with others, or give the calendar the "
             "exchange.power_tick_mw of a supplier who trades for you"
         )
+    orders.extras["orders"]["rounding_cost_eur"] += solution.extras.pop(WHOLE_OFFERS_COST, 0.0)
     solution.extras |= orders.extras
     solution.notes += orders.notes
 

@@ -1,4 +1,4 @@
-"""Guesses from one path, from which a bundle's first solve and a search start. They change no optimum."""
+"""A guess from one path, from which a bundle's first solve starts. It changes no optimum."""
 
 from __future__ import annotations
 
@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stochec.community.linear import Decision, Linear, Term
-from stochec.community.nodes import Subtree
+from stochec.community.linear import Decision
 from stochec.community.program import Program
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.program import build_program
@@ -36,24 +35,6 @@ class ReserveGuess:
         for offer, by_period_mw in self._offers_mw.items():
             guess |= zip(program.columns(offer).tolist(), by_period_mw[program.periods(offer)], strict=True)
         return guess
-
-    def on_mean_prices(self) -> dict[Decision, np.ndarray]:
-        """The bids and the root's offers that are best on the likeliest path at expected prices, if any."""
-        study, income_eur = self._study, sum(self._study.earnings.values(), Linear())
-        means = (
-            Term(d, study.probability @ np.broadcast_to(eur, study.shape))
-            for d, eur in income_eur.coefficients().items()
-        )
-        subtree = Subtree(study.stages, study.horizon, np.array([study.probability.argmax()]))
-        path = Program(study.parts, subtree, Linear(means), penalty_eur=self._objective.penalty_eur)
-        path.matrix.integer[path.columns(*(d for d in study.decisions if d.role == "lazy switch"))] = False
-        values = backend.Program(path.matrix, Run(), "the expected day").solve(Request(gap=1e-3)).values
-        if values is None:
-            return {}
-        values = np.where(path.matrix.integer, values.round(), values)
-        return {
-            d: values[path.columns(d)] for d in (study.day_ahead.bid.decision, *study.reserve.root_offers)
-        }
 
     @cached_property
     def _offers_mw(self) -> dict[Decision, np.ndarray]:

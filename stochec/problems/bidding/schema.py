@@ -24,6 +24,8 @@ from stochec.scenarios.table import ScenarioTable
 DEFAULT_FEE_EUR_MWH = 50.0
 _UNLIMITED = Grid()
 
+OfferSizes = Literal["held", "joint", "rounded"]
+
 
 class Market(Keys):
     """The market's rules. The defaults shown are the first edition's."""
@@ -46,10 +48,10 @@ class Market(Keys):
         description="The most that a plan leaves to an auction while an earlier market can still trade it.",
     )
     reserve_duration_h: float = Field(0.25, ge=0, le=24, description="How long called reserve must last.")
-    reserve_offers: Literal["joint", "rounded"] | None = Field(
+    reserve_offers: OfferSizes | None = Field(
         None,
-        description='How offers of reserve become whole MW: in one "joint" model with the assets, or '
-        '"rounded" down afterwards. By default the former, except with a least bid or an intraday ratio.',
+        description='How offers of reserve become whole MW: "held" in a second solve, proven in one "joint" '
+        'model, or "rounded" down. By default "held", which is "joint" where day-ahead prices are certain.',
     )
     imbalance_limit: Literal["deviation", "none"] | float = Field(
         "deviation",

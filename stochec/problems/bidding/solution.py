@@ -18,8 +18,10 @@ from stochec.problems.contract import AUDIT_TOLERANCE, Solution
 from stochec.solvers.decomposition import Outcome
 from stochec.solvers.options import checked_bound
 
+Planned = tuple[Solution, Schedule]
 
-def solution_of_outcome(study: BiddingStudy, outcome: Outcome) -> tuple[Solution, Schedule]:
+
+def solution_of_outcome(study: BiddingStudy, outcome: Outcome) -> Planned:
     """In an elastic study, the bound is on the plans whose limits give no more than this one's."""
     goal = Objective.of(study)
     choices = read_plans(study, outcome.plans, goal.tail.decisions if goal.tail else ())
@@ -45,7 +47,7 @@ def solution_of_outcome(study: BiddingStudy, outcome: Outcome) -> tuple[Solution
     return solution, schedule
 
 
-def baseline_solution(study: BiddingStudy) -> tuple[Solution, Schedule]:
+def baseline_solution(study: BiddingStudy) -> Planned:
     schedule = baseline_schedule(study)
     solution = solution_of(study, schedule)
     for unmet in [] if study.elastic else find_unmet(study, schedule):

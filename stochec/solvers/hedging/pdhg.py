@@ -46,9 +46,10 @@ class Pdhg:
         lp = self._lp
         self._by_row = lp.rows.astype(np.float32)
         self._by_column = csr_array(self._by_row.T)
+        self._magnitudes = abs(self._by_row)
         self._sizes, chances = sizes[self._columns], chances[self._rows]
         turnover, chance = self._sums(np.abs(lp.cost) @ self._sizes, chances.sum())
-        self._dual_sizes = _ratio((turnover or 1.0) / chance * chances, abs(self._by_row) @ self._sizes)
+        self._dual_sizes = _ratio((turnover or 1.0) / chance * chances, self._magnitudes @ self._sizes)
         self._values = np.clip(0.0, lp.lower, lp.upper).astype(np.float32)
         self._duals = np.zeros(len(chances), dtype=np.float32)
         self.steps = 0
@@ -66,13 +67,12 @@ class Pdhg:
 
     @property
     def state(self) -> State:
+        """Set it before the first step, to go on from an LP with other bounds on the shared columns."""
         return self._values, self._duals, self._sizes, self._dual_sizes
 
-    def restart(self, state: State, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Go on from an earlier state, with other bounds on these shared columns."""
+    @state.setter
+    def state(self, state: State) -> None:
         self._values, self._duals, self._sizes, self._dual_sizes = state
-        self._lp.lower[columns], self._lp.upper[columns] = lower, upper
-        self.steps, self._checks = 0, self._run()
 
     def advance(self) -> Quality:
         """Take STEPS_PER_CHECK steps. Any duals give a bound, by weak duality."""
@@ -136,7 +136,7 @@ class Pdhg:
 
     def _step_lengths(self) -> tuple[np.ndarray, np.ndarray]:
         """Pock and Chambolle's, which keep the scaled matrix's norm below 1 for any positive sizes."""
-        loads = self._summed(abs(self._by_column) @ self._dual_sizes), abs(self._by_row) @ self._sizes
+        loads = self._summed(self._dual_sizes @ self._magnitudes), self._magnitudes @ self._sizes
         tau, sigma = map(_ratio, (self._sizes, self._dual_sizes), loads)
         return (_STEP_LENGTH * tau).astype(np.float32), (_STEP_LENGTH * sigma).astype(np.float32)
 

@@ -24,11 +24,14 @@ def settle(
     coupling, lower, upper = subproblems.coupling, subproblems.lower.copy(), subproblems.upper.copy()
     points, penalty = np.full_like(targets, np.nan), _PENALTY_PER_PRICE * subproblems.price
     plans: dict[int, np.ndarray] = {}
+    unplaced: list[int] = []
     unit = subproblems.unit
 
     def place(one: Subsolver) -> tuple[bool, np.ndarray] | None:
         """Whether there is a plan in the room that the fixed points leave, and its point."""
         index = one.index
+        if unplaced:  # One is enough to end this attempt.
+            return False, targets[index]
         if index in plans and _within(points[index], box_lower[index], box_upper[index], unit).all():
             return True, points[index]
         one.set_terms(0.0)
@@ -40,6 +43,7 @@ def settle(
                 with one.confined(floor[index], ceiling[index]):
                     answer = one.find_plan(tolerance, suggestion, may_branch)
         if answer.values is None:
+            unplaced.append(index)
             return (False, targets[index]) if answer.status == "infeasible" else None
         plans[index] = one.milp.own(answer.values)
         rounded, broken = one.milp.binaries.round(plans[index])

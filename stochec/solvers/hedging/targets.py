@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from stochec.solvers.hedging.plans import SETTLING_ROUNDS
 from stochec.solvers.hedging.subsolver import Subsolver
 
 _ROUNDS_FOR_A_FIRST_PLAN = 3
-# A step towards a safe point may lose this share of the gap allowed, and go this share of the way.
-_STEP_LOSS_SHARE, _LONGEST_STEP_SHARE = 0.15, 0.005
+_STEP_SHARES = 0.0005, 0.002, 0.005  # Of the way to a safe point.
 _NEARLY_PROVEN = 3.0  # The gap, over the one allowed.
 
 
@@ -29,7 +28,7 @@ def try_a_first_plan(search: Search) -> None:
 
 
 def plan_just_inside(search: Search, targets: np.ndarray) -> None:
-    """Near these targets, moved a little towards a safe point.
+    """Near these targets, moved as little as will do towards a safe point.
 
     A first-order optimum lies just outside the limits that it rests on, where no subproblem has a plan.
     """
@@ -40,13 +39,14 @@ def plan_just_inside(search: Search, targets: np.ndarray) -> None:
         & ~hedgers.integer
         & (hedgers.lower < hedgers.upper)
     )
-    for safe in islice(hedgers.problem.safe_points() if moves.any() else (), 1):
-        step = (safe - targets) * moves
-        loss = hedgers.probabilities @ np.abs(step * hedgers.cost).sum(axis=1)
-        affordable = _STEP_LOSS_SHARE * search.standing.allowance
-        targets = targets + step * affordable / max(loss, affordable / _LONGEST_STEP_SHARE)
     standing, is_first = search.standing, not search.standing.has_plan
-    _plan_below(search, targets, _ROUNDS_FOR_A_FIRST_PLAN if is_first else SETTLING_ROUNDS)
+    safe = next(iter(hedgers.problem.safe_points()), None) if moves.any() else None
+    *nearer, last = (
+        [targets] if safe is None else [targets + (safe - targets) * moves * s for s in _STEP_SHARES]
+    )
+    targets = next((point for point in nearer if _plan_below(search, point, rounds=1)), last)
+    if targets is last:
+        _plan_below(search, last, _ROUNDS_FOR_A_FIRST_PLAN if is_first else SETTLING_ROUNDS)
     if is_first and hedgers.has_integers and standing.gap < _NEARLY_PROVEN * standing.allowance:
         _plan_below(search, targets, SETTLING_ROUNDS)  # A first plan rounds all its integers at once.
 
@@ -71,10 +71,10 @@ def plan_at_a_point(search: Search) -> None:
             return
 
 
-def _plan_below(search: Search, targets: np.ndarray, rounds: int) -> None:
+def _plan_below(search: Search, targets: np.ndarray, rounds: int) -> bool:
     if not search.is_refined:
         targets = _stage_by_stage(search, targets)
-    search.plans.try_targets(search.coarse(targets), rounds)
+    return search.plans.try_targets(search.coarse(targets), rounds)
 
 
 def _stage_by_stage(search: Search, targets: np.ndarray) -> np.ndarray:

@@ -121,7 +121,9 @@ class Backtester(Trader, BacktestDesk[Bids]):
         study = self.rest_of_day(
             earlier, self._scenarios(earlier.day, policy, at), at, self._stages(earlier.day, at)
         )
-        study = replace(study, is_certain=policy == "hindsight", rounds_offers=self.is_quick)
+        study = replace(
+            study, is_certain=policy == "hindsight", reserve_offers="rounded" if self.is_quick else None
+        )
         if policy == "hindsight":
             study = replace(
                 study,

@@ -22,7 +22,7 @@ class ReserveMarket(Part):
 
     def __init__(self, day: MarketDay) -> None:
         super().__init__("reserve", day.horizon)
-        self.root_offers: list[Decision] = []  # Those made before the day-ahead prices.
+        self.root_offers: dict[str, Decision] = {}  # By product, those made before the day-ahead prices.
         for product, offer in day.offers.items():
             shares, sale = day.fleet.offered(product), sales(day.calendar)[product]
             if sale.called_share:
@@ -33,7 +33,7 @@ class ReserveMarket(Part):
             is_first = (stage := day.stages.known[when][0]) == 0
             # An offer that waits for news is only foreseen here. A replan sends it.
             is_sent = is_first or (day.is_bid_sent and day.tree.nodes_per_stage[stage] == 1)
-            is_whole = is_sent and day.offers_whole_ticks
+            is_whole = is_sent and day.offer_sizes == "joint"
             if (sold_mw := day.commitments.held(f"{product}_mw")) is not None:
                 key, price_eur = f"the {_SOLD[product]} that was sold", day.period_h * offer.earned_eur_mw
                 self.require(f"at_most_{product}", shares <= sold_mw, when="reserve")
@@ -49,4 +49,4 @@ class ReserveMarket(Part):
                 else:
                     size = self.decide(f"{name}_mw", when, upper=most_mw, role="helper")
                     self.require(f"shared_{product}", shares == size, when="reserve")
-                self.root_offers += [size.decision] if is_first else []
+                self.root_offers |= {product: size.decision} if is_first else {}
