@@ -19,8 +19,11 @@ __all__ = [
     "Refinement",
     "Submodel",
     "Subproblem",
+    "WarmStart",
     "Written",
 ]
+
+WarmStart = tuple[np.ndarray, np.ndarray]  # A rank's values and duals at the end of a first-order solve.
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Decomposition:
     # A rank may hold the data only of the subproblems that `World.share` deals it. Before it builds others,
     # every rank calls this with those that it is about to build.
     fetch: Callable[[Iterable[int]], None] = lambda _: None
-    warm_start: object = None  # That of an `Outcome` of a program with the same rows and columns.
+    warm_start: WarmStart | None = None  # That of an `Outcome` of a program with the same rows and columns.
 
     @property
     def sign(self) -> int:
@@ -97,4 +100,4 @@ class Outcome:
     bound: float | None
     plans: list[Plan]
     notes: tuple[str, ...] = ()
-    warm_start: object = None  # This rank's part of the first-order solve, if one was made.
+    warm_start: WarmStart | None = None

@@ -10,7 +10,7 @@ import numpy as np
 
 from stochec.errors import InputError
 from stochec.solvers.checkpoint import Checkpoints, State
-from stochec.solvers.decomposition import Outcome, Plan
+from stochec.solvers.decomposition import Outcome, Plan, WarmStart
 from stochec.solvers.iterate import Iterate
 from stochec.solvers.options import checked_bound
 from stochec.solvers.parallel.world import World
@@ -34,7 +34,7 @@ class Record:
     bases: dict[int, np.ndarray] = field(default_factory=dict)
     # Whatever else a method needs to resume, such as its cuts, by name. Only the root holds it.
     state: State = field(default_factory=dict)
-    warm_start: object = None  # For the outcome. It differs by rank, and isn't saved.
+    warm_start: WarmStart | None = None  # For the outcome. It differs by rank, and isn't saved.
 
     def conclude(self, sign: int, run: Run) -> Outcome:
         """Save, and hand over the best plan in the problem's own sense. Call it on every rank."""

@@ -90,7 +90,7 @@ def test_it_starts_bidding_with_a_valid_bound_and_pure_leaves_it_out(tmp_path, r
 @pytest.mark.usefixtures("on_small_problems")
 def test_its_weights_give_the_subproblems_the_optimum_as_their_bound(monkeypatch):
     """The reservoir has variables without bounds, so only the subproblems' LPs prove anything."""
-    monkeypatch.setattr(first_order, "plan_just_inside", lambda *_: None)
+    monkeypatch.setattr(first_order, "plan_just_inside", lambda *_, **__: True)
     options = {"bundle_size": 4, "gap": 1e-4, "max_iterations": 0}
     result = stochec.solve_model(reservoir, names(7), **options)
     assert result.algorithm[0] == "first order"

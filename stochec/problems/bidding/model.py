@@ -36,6 +36,12 @@ class BiddingStudy(MarketDay):
         return ReserveMarket(self)
 
     @cached_property
+    def reserve_cap(self) -> Part:
+        from stochec.problems.bidding.markets.reserve_cap import reserve_cap  # It needs a solver.
+
+        return reserve_cap(self, self.reserve)
+
+    @cached_property
     def parts(self) -> list[Part]:
         """The last holds the balance: net output = bid + intraday trades + surplus - shortfall."""
         markets, balance = [self.day_ahead, self.intraday, self.imbalance], Part("energy", self.horizon)

@@ -16,7 +16,7 @@ def build_program(study: BiddingStudy, scenarios: np.ndarray, objective: Objecti
 
     In an elastic study, each unit by which a limit gives costs `objective.penalty_eur`.
     """
-    parts: list[Part] = [*study.parts, *filter(None, [objective.tail])]
+    parts: list[Part] = [*study.parts, study.reserve_cap, *filter(None, [objective.tail])]
     past_eur = float(np.average(objective.past_eur[scenarios], weights=study.probability[scenarios]))
     subtree = Subtree(study.stages, study.horizon, scenarios)
     mean_share = 1 - study.risk.beta if study.risk else 1.0

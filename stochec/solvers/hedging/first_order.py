@@ -7,13 +7,12 @@ point near the optimum in about the time of one such pass.
 from __future__ import annotations
 
 import math
-from typing import cast
 
 import numpy as np
 
 from stochec.solvers.dealing import Stopped
 from stochec.solvers.hedging.parts import Search
-from stochec.solvers.hedging.pdhg import Quality, State
+from stochec.solvers.hedging.pdhg import Quality
 from stochec.solvers.hedging.start import plan_at_safe_points
 from stochec.solvers.hedging.targets import plan_just_inside
 from stochec.solvers.hedging.whole_relaxation import WholeRelaxation
@@ -22,7 +21,8 @@ from stochec.solvers.iterate import Iterate
 # Below this many entries in a subproblem's matrix, the simplex method is as quick.
 _LEAST_ENTRIES = 8000
 _MIDDLING_ENTRIES = 50_000, 200_000  # In all subproblems together.
-_GOAL_SHARE = 0.4  # The error to reach, as a share of the gap that is allowed.
+# Until there is a plan: the error to reach, as a share of the gap allowed, and the step towards a safe point.
+_ATTEMPTS = (0.4, 0.001), (0.15, 0.001), (0.15, 0.005)
 _LEAST_ERROR = 2e-5  # As a share of the objective. Single precision gives little more.
 _USEFUL_ERROR = 0.02
 # It gives up once halving the error takes more steps than all before, and this many on top.
@@ -60,37 +60,39 @@ def start_from_first_order(search: Search) -> None:
     if search.hedgers.has_switches:
         plan_at_safe_points(search)  # The relaxation leans on them, so its point is far from any plan.
     solver = _FirstOrder(search)
-    root = solver.solve()
-    if not root.error < _USEFUL_ERROR * max(abs(root.value), search.standing.allowance):
-        return
-    (weights, points), record.warm_start = solver.hand_over(), solver.pdhg.state
-    search.hedgers.scale_to(points)
-    search.iterate = record.iterate = Iterate(points, weights, points, search.consensus.first_rho, root.value)
-    if root.bound >= record.bound:
-        record.bound, record.bound_weights = root.bound, weights
-    search.standing.report("first order")
-    if not search.hedgers.has_switches:
-        plan_just_inside(search, points)
+    for number, (goal_share, step_share) in enumerate(_ATTEMPTS, 1):
+        root = solver.solve(goal_share)
+        if not root.error < _USEFUL_ERROR * max(abs(root.value), search.standing.allowance):
+            return
+        (weights, points), record.warm_start = solver.hand_over(), solver.pdhg.state
+        search.hedgers.scale_to(points)
+        search.iterate = record.iterate = Iterate(
+            points, weights, points, search.consensus.first_rho, root.value
+        )
+        if root.bound >= record.bound:
+            record.bound, record.bound_weights = root.bound, weights
+        search.standing.report("first order")
+        is_last = number == len(_ATTEMPTS)
+        if search.hedgers.has_switches or plan_just_inside(search, points, step_share, insists=is_last):
+            return
 
 
 class _FirstOrder:
     def __init__(self, search: Search) -> None:
         self._search, self._whole, self._is_late = search, WholeRelaxation(search.hedgers), False
         self.pdhg = self._whole.solver()
-        if start := search.hedgers.problem.warm_start:
-            self.pdhg.state = cast(State, start)
 
-    def solve(self) -> Quality:
+    def solve(self, goal_share: float) -> Quality:
         """With the best bound on the way."""
         pdhg, options = self.pdhg, self._search.run.options
-        bound, halved_error, halved_at = -math.inf, math.inf, 0
+        bound, halved_error, halved_at = -math.inf, math.inf, pdhg.steps
         while True:
             quality = pdhg.advance()
             self._heed_the_clock()
             bound = max(bound, quality.bound)
             if quality.error < halved_error / 2:
                 halved_error, halved_at = quality.error, pdhg.steps
-            goal = max(_GOAL_SHARE * options.allowance(quality.value), _LEAST_ERROR * abs(quality.value))
+            goal = max(goal_share * options.allowance(quality.value), _LEAST_ERROR * abs(quality.value))
             is_stuck = pdhg.steps >= min(2 * halved_at + _PATIENCE_STEPS, _MOST_STEPS)
             if is_stuck or not quality.error > goal:
                 return quality._replace(bound=bound)

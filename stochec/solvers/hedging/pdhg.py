@@ -15,6 +15,7 @@ import numpy as np
 
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
+from stochec.solvers.decomposition import WarmStart
 from stochec.solvers.parallel.world import World
 
 STEPS_PER_CHECK = 40
@@ -23,8 +24,6 @@ _STEP_LENGTH = 0.998
 _ENOUGH_DECAY, _SOME_DECAY = 0.2, 0.8
 _LONGEST_EPOCH_SHARE = 0.25  # Of all steps so far.
 _SIZE_INERTIA = 0.7  # How much of its size a variable keeps, against how far it has moved.
-
-State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 class Quality(NamedTuple):
@@ -37,9 +36,18 @@ class Pdhg:
     """Every rank has the first `shared` columns, with its own part of their costs. Call it on every rank.
 
     `sizes` is about how large each variable is, and `chances` the probability of each row's subproblem.
+    `start` is the `state` of a solve that had other bounds on the shared columns.
     """
 
-    def __init__(self, lp: Matrix, shared: int, sizes: np.ndarray, chances: np.ndarray, world: World) -> None:
+    def __init__(
+        self,
+        lp: Matrix,
+        shared: int,
+        sizes: np.ndarray,
+        chances: np.ndarray,
+        world: World,
+        start: WarmStart | None = None,
+    ) -> None:
         self._shared, self._world = shared, world
         self._own = slice(0 if world.is_root else shared, None)  # Shared columns count on the root alone.
         self._resting, self._columns, self._rows, self._lp = _compact(lp, shared)
@@ -50,8 +58,8 @@ class Pdhg:
         self._sizes, chances = sizes[self._columns], chances[self._rows]
         turnover, chance = self._sums(np.abs(lp.cost) @ self._sizes, chances.sum())
         self._dual_sizes = _ratio((turnover or 1.0) / chance * chances, self._magnitudes @ self._sizes)
-        self._values = np.clip(0.0, lp.lower, lp.upper).astype(np.float32)
-        self._duals = np.zeros(len(chances), dtype=np.float32)
+        values, duals = start or (np.clip(0.0, lp.lower, lp.upper), np.zeros(len(chances)))
+        self._values, self._duals = values.astype(np.float32), duals.astype(np.float32)
         self.steps = 0
         self._checks = self._run()
 
@@ -66,13 +74,8 @@ class Pdhg:
         return self._duals[np.argsort(self._rows)].astype(float)
 
     @property
-    def state(self) -> State:
-        """Set it before the first step, to go on from an LP with other bounds on the shared columns."""
-        return self._values, self._duals, self._sizes, self._dual_sizes
-
-    @state.setter
-    def state(self, state: State) -> None:
-        self._values, self._duals, self._sizes, self._dual_sizes = state
+    def state(self) -> WarmStart:
+        return self._values, self._duals
 
     def advance(self) -> Quality:
         """Take STEPS_PER_CHECK steps. Any duals give a bound, by weak duality."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from stochec.solvers.hedging.plans import SETTLING_ROUNDS
 from stochec.solvers.hedging.subsolver import Subsolver
 
 _ROUNDS_FOR_A_FIRST_PLAN = 3
-_STEP_SHARES = 0.0005, 0.002, 0.005  # Of the way to a safe point.
 _NEARLY_PROVEN = 3.0  # The gap, over the one allowed.
 
 
@@ -27,28 +26,20 @@ def try_a_first_plan(search: Search) -> None:
     plan_at_targets(search, _ROUNDS_FOR_A_FIRST_PLAN)
 
 
-def plan_just_inside(search: Search, targets: np.ndarray) -> None:
-    """Near these targets, moved as little as will do towards a safe point.
+def plan_just_inside(search: Search, targets: np.ndarray, step_share: float, insists: bool) -> bool:
+    """Look for a plan at these targets, moved by a share of the way to a safe point, and say if there is one.
 
     A first-order optimum lies just outside the limits that it rests on, where no subproblem has a plan.
     """
-    hedgers = search.hedgers
-    moves = (
-        hedgers.coupling.is_shared
-        & ~hedgers.coupling.rising
-        & ~hedgers.integer
-        & (hedgers.lower < hedgers.upper)
-    )
-    standing, is_first = search.standing, not search.standing.has_plan
-    safe = next(iter(hedgers.problem.safe_points()), None) if moves.any() else None
-    *nearer, last = (
-        [targets] if safe is None else [targets + (safe - targets) * moves * s for s in _STEP_SHARES]
-    )
-    targets = next((point for point in nearer if _plan_below(search, point, rounds=1)), last)
-    if targets is last:
-        _plan_below(search, last, _ROUNDS_FOR_A_FIRST_PLAN if is_first else SETTLING_ROUNDS)
-    if is_first and hedgers.has_integers and standing.gap < _NEARLY_PROVEN * standing.allowance:
+    hedgers, standing, is_first = search.hedgers, search.standing, not search.standing.has_plan
+    moves = hedgers.coupling.is_shared & ~hedgers.coupling.rising & ~hedgers.integer
+    for safe in islice(hedgers.problem.safe_points() if moves.any() else (), 1):
+        targets = targets + step_share * (safe - targets) * moves
+    rounds = _ROUNDS_FOR_A_FIRST_PLAN if is_first else SETTLING_ROUNDS
+    is_found = _plan_below(search, targets, rounds if insists else 1)
+    if is_found and is_first and hedgers.has_integers and standing.gap < _NEARLY_PROVEN * standing.allowance:
         _plan_below(search, targets, SETTLING_ROUNDS)  # A first plan rounds all its integers at once.
+    return is_found
 
 
 def plan_at_a_point(search: Search) -> None:

@@ -67,7 +67,9 @@ class WholeRelaxation:
         ranges = (upper - lower) / units
         sizes = units * np.where((ranges > 0) & (ranges < _WIDEST_RANGE), ranges, _USUAL_RANGE)
         row_chances = np.repeat([*chances, subproblems.probabilities.mean()], [*self._row_counts(), rises])
-        return Pdhg(whole, self._shared, sizes, row_chances, subproblems.run.world)
+        return Pdhg(
+            whole, self._shared, sizes, row_chances, subproblems.run.world, subproblems.problem.warm_start
+        )
 
     def hand_over(self, values: np.ndarray, duals: np.ndarray) -> np.ndarray:
         """Give each subproblem a basis near this solution, and return the weights that go with it.
