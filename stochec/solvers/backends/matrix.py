@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from stochec.solvers.backends.sparse import csr_array
-
 if TYPE_CHECKING:
     from pyomo.core.base.block import BlockData
     from pyomo.core.base.constraint import ConstraintData
     from pyomo.core.base.var import VarData
     from pyomo.core.expr import NumericValue
+
+    from stochec.solvers.backends.sparse import csr_array
 
 
 @dataclass
@@ -87,6 +87,8 @@ class Layout:
             variable.set_value(number, skip_validation=True)
 
     def compile_rows(self, constraints: Iterable[ConstraintData]) -> tuple[csr_array, np.ndarray, np.ndarray]:
+        from stochec.solvers.backends.sparse import csr_array  # A baseline loads neither SciPy nor Pyomo.
+
         starts, columns, coefficients, limits = [0], [], [], []
         for constraint in constraints:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
