@@ -23,6 +23,7 @@ from stochec.solvers.benders.search import solve_benders
 from stochec.solvers.dealing import Stopped
 from stochec.solvers.decomposition import Decomposition, Outcome, Plan
 from stochec.solvers.extensive import solve_extensive
+from stochec.solvers.memory import release_memory
 from stochec.solvers.run import Run
 
 _ROUGH_START, _ROUGH_GAP, _ROUGH_TIME_SHARE = "rough start", 2e-4, 1 / 3
@@ -83,9 +84,12 @@ def _rough_start(study: SizingStudy, run: Run) -> Operation | None:
         started=run.started,
         on_progress=lambda _: run.report(_ROUGH_START, np.nan, np.nan),  # Its costs are another study's.
     )
-    with suppress(InfeasibleError, NoSolutionError):  # An asset's rules may need the shorter periods.
+    try:
         return find_sizes(simpler, rough, with_worth=False).operation
-    return None
+    except (InfeasibleError, NoSolutionError):  # An asset's rules may need the shorter periods.
+        return None
+    finally:
+        release_memory()
 
 
 def _optimise(problem: Decomposition, run: Run, recourse: Callable[[], Recourse]) -> Outcome:
