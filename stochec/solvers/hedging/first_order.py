@@ -69,6 +69,7 @@ def start_from_first_order(search: Search) -> None:
         search.iterate = record.iterate = Iterate(
             points, weights, points, search.consensus.first_rho, root.value
         )
+        search.bounds.best_relaxed = max(search.bounds.best_relaxed, root.bound)
         if root.bound >= record.bound:
             record.bound, record.bound_weights = root.bound, weights
         search.standing.report("first order")

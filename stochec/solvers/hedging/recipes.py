@@ -31,6 +31,7 @@ from stochec.solvers.hedging.stopping import (
     has_had_rounds,
     has_plan,
     is_closing,
+    is_held_by_integers,
 )
 from stochec.solvers.hedging.targets import (
     plan_at_a_point,
@@ -50,7 +51,7 @@ def recipe(search: Search) -> list[Part]:
     if not search.is_tight:
         return _for_weak_relaxations(patience)
     if options.finish and is_middling(search):
-        return [*_relaxed_start(), hedge_roughly, Dive().from_relaxations]
+        return [*_relaxed_start(), Unless(is_held_by_integers, [hedge_roughly, Dive().from_relaxations])]
     return _for_tight_relaxations(patience) if search.hedgers.has_integers else _for_lps(patience)
 
 
