@@ -40,8 +40,8 @@ def test_a_stored_backtest_goes_on_with_the_bids_that_it_began_with(community, t
     assert trade(DAY, overwrite=True) == ("solve", "ph", 1)
 
 
-def test_the_promise_has_each_auctions_expected_gain(community):
-    """The first auction is always 30 EUR/MWh dearer at night, so its gain is sure."""
+def sure_gain(community):
+    """A battery, and a first auction that is always 30 EUR/MWh dearer at night."""
     folder, history = community
     prices = history[["day_ahead"]].assign(day_ahead=50.0)
     prices["intraday_1"] = 50.0 + 30 * (prices.index.tz_convert("Europe/Copenhagen").hour < 6)
@@ -58,7 +58,22 @@ def test_the_promise_has_each_auctions_expected_gain(community):
             "wear_eur_mwh": 1,
         },
     }
+    return study, prices
+
+
+def test_the_promise_has_each_auctions_expected_gain(community):
+    study, prices = sure_gain(community)
     traded = stochec.backtest(study, DAY, DAY, policies=["forecast"], replan="auctions", history=prices)
     promise = traded.tables["promises"].iloc[0]
     assert promise["earned_eur"] == pytest.approx(10 * (30 - 1), abs=0.1)
     assert promise["promised_eur"] == pytest.approx(promise["earned_eur"], rel=0.03)
+
+
+@pytest.mark.parametrize("replan", ["none", "auctions"])
+def test_a_cancelled_auction_matches_nothing_and_the_assets_follow_that(community, replan):
+    study, prices = sure_gain(community)
+    prices.loc["2025-03-27 23:00Z":"2025-03-28 22:00Z", "intraday_1"] = np.nan
+    traded = stochec.backtest(study, DAY, DAY, policies="forecast,hindsight", replan=replan, history=prices)
+    assert traded.days["welfare_eur"].tolist() == [0, 0]
+    assert not traded.periods[["intraday_1_mwh", "imbalance_mwh"]].to_numpy().any()
+    assert any(f"no prices of intraday_1 on {DAY}" in note for note in traded.notes)

@@ -22,9 +22,7 @@ fcr = { gate = "D-1 08:00", block_minutes = 240, symmetric = true, power_margin 
 """
 
 
-def solve(
-    folder, capacity_mwh=20, calendar=CALENDAR, marginal=(10.0,), how=None, method="ef", gap=0, **prices
-):
+def battery_site(folder, capacity_mwh=20, calendar=CALENDAR, marginal=(10.0,), how=None, **prices):
     """A lossless battery of 10 MW at a flat price, which differs by a cent between the scenarios."""
     (folder / "calendar.toml").write_text(calendar)
     rows = [
@@ -43,12 +41,15 @@ def solve(
         capacity_mwh=capacity_mwh, power_mw=10, round_trip_efficiency=1, soc_final=0.5, wear_eur_mwh=20
     )
     scenarios = Scenarios(file=pd.DataFrame(rows), day=DAY)
-    site = Community(
+    return Community(
         [battery],
         scenarios=scenarios,
         market=Market(calendar=str(folder / "calendar.toml"), **({"reserve_offers": how} if how else {})),
     )
-    return stochec.solve(site, method, gap=gap)
+
+
+def solve(*given, method="ef", gap=0, **keys):
+    return stochec.solve(battery_site(*given, **keys), method, gap=gap)
 
 
 def offers(run):
@@ -187,3 +188,9 @@ def test_the_schedule_holds_the_offers_that_are_sent(tmp_path, method, gap, is_a
     assert run.objective == pytest.approx((3 if is_as_sent else 3.95) * 8 * 4)
     assert run.objective - run.extras["orders"]["rounding_cost_eur"] == pytest.approx(3 * 8 * 4)
     assert any("worth 96.00 EUR" in note for note in run.notes) != is_as_sent
+
+
+def test_information_that_tells_nothing_is_worth_nothing_though_offers_are_whole(tmp_path):
+    site = battery_site(tmp_path, 7.9, marginal=(10.0, 10.0))
+    values = stochec.compare(site, methods=["ef"], gap=0, vss=True).information_value
+    assert [*values["vss"], *values["evpi"]] == pytest.approx([0] * 4, abs=0.01)

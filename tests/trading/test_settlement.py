@@ -11,7 +11,7 @@ from stochec.community.real_day import real_values
 from stochec.errors import InputError
 from stochec.problems.bidding.desk.curtailment import output_limit_mw
 from stochec.problems.bidding.desk.settlement import settle_periods
-from stochec.problems.bidding.desk.terms import Terms
+from stochec.problems.bidding.desk.terms import DayTerms
 from stochec.problems.bidding.market_day import assets_in
 from stochec.problems.bidding.orders.clearing import ORDER_COLUMNS
 from stochec.problems.bidding.schema import study_schema
@@ -46,7 +46,7 @@ def terms_of(period_h, series, **tables):
     horizon = Horizon(
         period_h, np.zeros(periods), rows, tables={"demand": DemandProfile(*np.full((5, 2), 2))}
     )
-    return Terms(assets_in(keys, rows), horizon, keys.market, keys.grid)
+    return DayTerms(assets_in(keys, rows), horizon, keys.market, keys.grid)
 
 
 def settled(exchange=None, reserve_prices=(0,), **changes):

@@ -19,7 +19,7 @@ from stochec.scenarios.timeline import market_of
 Columns = Mapping[str, np.ndarray]
 
 
-class Account:
+class Totals:
     """What the assets' ledgers add up to, by [scenario, period]."""
 
     def __init__(self, study: MarketDay, plan: Columns) -> None:
@@ -58,17 +58,16 @@ class Account:
 
 def audit(study: MarketDay, plan: Columns, claimed_eur: float | None) -> dict[str, float]:
     """Each rule's largest violation in the open periods, in its own unit. The objective's is relative."""
-    account, worst = Account(study, plan), dict[str, float]()
+    totals, worst = Totals(study, plan), dict[str, float]()
     for rules in (_assets, _day_ahead, _intraday, _reserve, _grid, _imbalance, _information):
-        for rule, values in rules(study, plan, account):
+        for rule, values in rules(study, plan, totals):
             excess = np.asarray(values)
             still_open = excess[..., study.commitments.delivered :] if excess.ndim > 1 else excess
             largest = float(np.nan_to_num(still_open, nan=np.inf).max(initial=0.0))
             worst[rule] = max(worst.get(rule, 0.0), largest)
     if claimed_eur is not None:
-        worst["objective"] = abs(_objective_eur(study, plan, account) - claimed_eur) / max(
-            abs(claimed_eur), 1.0
-        )
+        miss_eur = abs(_objective_eur(study, plan, totals) - claimed_eur)
+        worst["objective"] = miss_eur / max(abs(claimed_eur), 1.0)
     return worst
 
 
@@ -77,18 +76,18 @@ def held(study: MarketDay, column: str) -> np.ndarray | None:
     return np.nan_to_num(np.asarray(fixed[column], dtype=float)) if column in fixed else None
 
 
-def _assets(study: MarketDay, plan: Columns, account: Account) -> Excesses:
-    return audit_assets(study.assets, study.horizon, plan, account.connection_mwh)
+def _assets(study: MarketDay, plan: Columns, totals: Totals) -> Excesses:
+    return audit_assets(study.assets, study.horizon, plan, totals.connection_mwh)
 
 
-def _day_ahead(study: MarketDay, plan: Columns, account: Account) -> Excesses:
+def _day_ahead(study: MarketDay, plan: Columns, totals: Totals) -> Excesses:
     bid, price = plan["day_ahead_mwh"], study.tree.table.values["day_ahead"]
     if (cleared := held(study, "day_ahead_mwh")) is not None:
         yield "commitments", np.abs(bid - cleared)
         return
-    taken, fed = account.connection_mwh
-    yield "bid limits", bid - np.clip(account.most_sold_mwh, 0, fed)
-    yield "bid limits", -bid - np.clip(account.most_bought_mwh, 0, taken)
+    taken, fed = totals.connection_mwh
+    yield "bid limits", bid - np.clip(totals.most_sold_mwh, 0, fed)
+    yield "bid limits", -bid - np.clip(totals.most_bought_mwh, 0, taken)
     yield "minimum bid", np.minimum(np.abs(bid), study.market.min_bid_mwh - np.abs(bid))
     yield "rising bids", _falls(bid, price)
 
@@ -106,7 +105,7 @@ def _trades(study: MarketDay, plan: Columns) -> Iterator[tuple[str, np.ndarray, 
             yield f"{column}_mwh", prices, plan[f"{column}_mwh"]
 
 
-def _intraday(study: MarketDay, plan: Columns, _: Account) -> Excesses:
+def _intraday(study: MarketDay, plan: Columns, _: Totals) -> Excesses:
     market, total, done = study.market, *np.zeros((2, *plan["day_ahead_mwh"].shape))
     allowed = market.intraday_ratio * np.abs(plan["day_ahead_mwh"])
     if market.intraday_limit_mw is not None:
@@ -127,10 +126,10 @@ def _intraday(study: MarketDay, plan: Columns, _: Account) -> Excesses:
     yield "intraday limits", np.abs(total) - np.maximum(allowed, np.abs(done))
 
 
-def _reserve(study: MarketDay, _: Columns, account: Account) -> Excesses:
+def _reserve(study: MarketDay, _: Columns, totals: Totals) -> Excesses:
     timeline, calendar = study.tree.timeline, study.calendar
-    for name, offered in account.offered_mw.items():
-        yield "reserve limits", -np.array([offered, *account.shares_mw[name]])
+    for name, offered in totals.offered_mw.items():
+        yield "reserve limits", -np.array([offered, *totals.shares_mw[name]])
         if name not in study.offers:
             yield "reserve limits", offered
         elif (sold := held(study, f"{name}_mw")) is not None:
@@ -144,35 +143,35 @@ def _reserve(study: MarketDay, _: Columns, account: Account) -> Excesses:
                 yield "reserve ticks", np.abs(offered - tick_mw * np.rint(offered / tick_mw))
 
 
-def _grid(study: MarketDay, _: Columns, account: Account) -> Excesses:
+def _grid(study: MarketDay, _: Columns, totals: Totals) -> Excesses:
     if study.keys.grid:
-        (taken, fed), hours = account.connection_mwh, study.tree.timeline.period_h
-        yield "grid limits", (account.export_mwh + hours * account.reserve_mw["up"] - fed).clip(0)
-        yield "grid limits", (hours * account.reserve_mw["down"] - account.export_mwh - taken).clip(0)
+        (taken, fed), hours = totals.connection_mwh, study.tree.timeline.period_h
+        yield "grid limits", (totals.export_mwh + hours * totals.reserve_mw["up"] - fed).clip(0)
+        yield "grid limits", (hours * totals.reserve_mw["down"] - totals.export_mwh - taken).clip(0)
 
 
-def _imbalance(study: MarketDay, plan: Columns, account: Account) -> Excesses:
+def _imbalance(study: MarketDay, plan: Columns, totals: Totals) -> Excesses:
     surplus, shortfall, limit = plan["surplus_mwh"], plan["shortfall_mwh"], study.market.imbalance_limit
     sold = plan["day_ahead_mwh"] + sum(traded for _, _, traded in _trades(study, plan))
-    yield "energy balance", np.abs(account.export_mwh - sold - account.called_mwh - surplus + shortfall)
+    yield "energy balance", np.abs(totals.export_mwh - sold - totals.called_mwh - surplus + shortfall)
     yield "imbalance direction", np.array([np.minimum(surplus, shortfall), -surplus, -shortfall])
     if limit == "deviation":
-        above = account.above_forecast_mwh
+        above = totals.above_forecast_mwh
         yield "imbalance limit", np.maximum(surplus - above.clip(0), shortfall - (-above).clip(0))
     elif limit != "none":
         yield "imbalance limit", np.maximum(surplus, shortfall) - limit
 
 
-def _information(study: MarketDay, plan: Columns, account: Account) -> Excesses:
+def _information(study: MarketDay, plan: Columns, totals: Totals) -> Excesses:
     """Scenarios that nothing has yet told apart must decide alike."""
     timeline, table = study.tree.timeline, study.tree.table
-    plan = {**plan, **{f"{name}_mw": offered for name, offered in account.offered_mw.items()}}
+    plan = {**plan, **{f"{name}_mw": offered for name, offered in totals.offered_mw.items()}}
     # Reserve may be shared out among the assets once the day-ahead prices are known.
     shared_at = max(timeline.reserve_stage - 1, timeline.day_ahead_stage)
     offered_at = timeline.reserve_stage - 1 if held(study, "reserve_up_mw") is None else shared_at
     known_at: dict[str, int | np.ndarray] = dict.fromkeys(("reserve_up_mw", "reserve_down_mw"), offered_at)
     known_at["fcr_mw"] = 0 if held(study, "fcr_mw") is None else shared_at
-    for asset, model, book in zip(study.assets, study.fleet.models, account.books, strict=True):
+    for asset, model, book in zip(study.assets, study.fleet.models, totals.books, strict=True):
         known_at |= dict.fromkeys(model.setpoints, timeline.delivery_stage - 1)
         own = {f"{name}_mw": shared_at for name in PRODUCTS}
         for name, stage in (own | dict.fromkeys(book.reactive, timeline.delivery_stage)).items():
@@ -201,29 +200,26 @@ def _information(study: MarketDay, plan: Columns, account: Account) -> Excesses:
         yield "non-anticipativity", np.abs(now - now[group]).ravel()
 
 
-def _objective_eur(study: MarketDay, plan: Columns, account: Account) -> float:
+def _objective_eur(study: MarketDay, plan: Columns, totals: Totals) -> float:
     prices, hours, market = study.tree.table.values, study.tree.timeline.period_h, study.market
     day_ahead = prices["day_ahead"]
-    income = account.income_eur + day_ahead * plan["day_ahead_mwh"]
-    income += day_ahead * account.called_mwh
+    income = totals.income_eur + day_ahead * plan["day_ahead_mwh"]
+    income += day_ahead * totals.called_mwh
     for name, offer in study.offers.items():
         price = prices[name if name in prices else "reserve"]
         if np.any(offer.ask_eur_mw):
             price = np.where(offer.ask_eur_mw <= prices.get(f"{name}_marginal", price), offer.ask_eur_mw, 0.0)
         paid = held(study, f"{name}_eur_mw")
-        income += hours * (price if paid is None else paid) * account.offered_mw[name]
+        income += hours * (price if paid is None else paid) * totals.offered_mw[name]
     for _, auction_prices, traded in _trades(study, plan):
         income += np.where(np.isnan(auction_prices), 0.0, auction_prices * traded)
     paid, charged = prices.get("surplus_price", day_ahead), prices.get("shortfall_price", day_ahead)
     if market.imbalance_pricing == "two-price":
-        paid, charged = (
-            np.where(paid < day_ahead, paid, day_ahead),
-            np.where(charged > day_ahead, charged, day_ahead),
-        )
+        paid, charged = paid.clip(max=day_ahead), charged.clip(min=day_ahead)
     income += (paid - market.imbalance_fee_eur_mwh) * plan["surplus_mwh"]
     income -= (charged + market.imbalance_fee_eur_mwh) * plan["shortfall_mwh"]
-    income += study.horizon.at(study.grid.import_fee_eur_mwh) * np.minimum(account.export_mwh, 0)
-    income -= study.horizon.at(study.grid.export_fee_eur_mwh) * np.maximum(account.export_mwh, 0)
+    income += study.horizon.at(study.grid.import_fee_eur_mwh) * np.minimum(totals.export_mwh, 0)
+    income -= study.horizon.at(study.grid.export_fee_eur_mwh) * np.maximum(totals.export_mwh, 0)
 
     welfare, probability, risk = income.sum(axis=1), study.tree.table.probability, study.keys.risk
     if risk is None:

@@ -154,9 +154,10 @@ def foresight(study: BiddingStudy, run: Run) -> Foresight:
 
 
 def _known(study: BiddingStudy, values: dict[str, np.ndarray]) -> BiddingStudy:
-    """One path that is known in advance, under the whole tree's limits."""
+    """One path that is known in advance, under the whole tree's limits, and with its sizes of offers."""
     path = study.on(ScenarioTable(["known"], np.ones(1), values))
-    return replace(path, bid_table=study.limits_table, keys=study.keys.model_copy(update={"risk": None}))
+    keys = study.keys.model_copy(update={"risk": None})
+    return replace(path, bid_table=study.limits_table, keys=keys, reserve_offers=study.offer_sizes)
 
 
 def _solve(path: BiddingStudy, run: Run) -> Solved | None:

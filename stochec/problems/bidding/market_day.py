@@ -175,8 +175,8 @@ class MarketDay:
         """
         if not self.calendar.exchange:
             return "rounded"
-        asked = self.reserve_offers or self.market.reserve_offers or "held"
-        return "joint" if asked == "held" and len(self.bundles) == 1 else asked
+        asked = self.market.reserve_offers or "held"
+        return self.reserve_offers or ("joint" if asked == "held" and len(self.bundles) == 1 else asked)
 
     def price(self, column: str) -> np.ndarray:
         """A market's price. Without imbalance prices, imbalances are settled at the day-ahead price."""

@@ -40,13 +40,16 @@ def facts(document: Document, tables: Tables) -> list[Fact]:
     expected_mwh = bids["probability"].to_numpy() * bids["quantity_mwh"].to_numpy()
     kinds = dict(zip(bids["period"].tolist(), bids["curve"].tolist(), strict=True))
     tally = {kind: list(kinds.values()).count(kind) for kind in ("buying", "selling", "combined")}
-    risk = [
+    figures = [
         Fact(words(key), amount(document[key], "EUR"))
         for key in ("expected_welfare", "cvar")
         if key in document
     ]
+    if abs(cost_eur := document.get("orders", {}).get("rounding_cost_eur", 0.0)) >= 0.005:
+        worth = amount(document["objective"] - cost_eur, "EUR")
+        figures.append(Fact("The orders are worth", worth, "in the steps that the markets take"))
     return [
-        *risk,
+        *figures,
         Fact(
             "Welfare, 10th to 90th percentile",
             f"{low:,.0f} to {high:,.0f} EUR",

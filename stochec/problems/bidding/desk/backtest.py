@@ -18,7 +18,9 @@ from stochec.community.sizes import most
 from stochec.errors import InputError
 from stochec.inputs.history import as_released, read_history
 from stochec.inputs.study_file import StudyFile
+from stochec.inputs.wording import list_briefly
 from stochec.problems.bidding.desk.gates import markets_of, prices_published
+from stochec.problems.bidding.desk.settlement import auctions_of
 from stochec.problems.bidding.desk.trader import Bids, Trader
 from stochec.problems.bidding.market_day import night_price_eur_mwh
 from stochec.problems.bidding.schema import study_schema
@@ -81,14 +83,9 @@ class Backtester(Trader, BacktestDesk[Bids]):
     def begin(self, day: dt.date, start: Mapping[str, float]) -> Bids:
         real = self.real(day)
         require_values(real, [("day_ahead", True)], self.calendar, day)
-        columns = {
-            column: values
-            for column, values in self._forecast(day).values.items()
-            if column != NEXT_DAY_COLUMN
-        }
-        require_values(
-            real, [(column, ~np.isnan(values[0])) for column, values in columns.items()], self.calendar, day
-        )
+        forecast, unneeded = self._forecast(day).values, [NEXT_DAY_COLUMN, *self._cancelled(day)]
+        needed = [(column, ~np.isnan(forecast[column][0])) for column in forecast if column not in unneeded]
+        require_values(real, needed, self.calendar, day)
         return Bids(day, start, state=start)
 
     def times(self, day: dt.date, policy: str, replan: str) -> list[pd.Timestamp]:
@@ -107,32 +104,29 @@ class Backtester(Trader, BacktestDesk[Bids]):
             times.add(day_ahead)
         if replan == "hourly" and policy != "hindsight":
             times |= set(hourly_times(calendar, day))
-        if replan != "none" and calendar.edition > 1 and policy in ("stochastic", "known_prices"):
-            # What limit orders have matched is known once their auction's prices are out.
-            for market in (market for market in gates if market.startswith("intraday_")):
-                out = gates[market] + pd.Timedelta(hours=calendar.delay_h(market), seconds=1)
-                times |= set() if any(out < at <= midnight for at in times) else {out}
         if not any(day_ahead < at <= midnight for at in times):
             times.add(prices_published(calendar, day))
+        # What limit orders have matched, or that none has, is known once their auction's prices are due.
+        has_limits = replan != "none" and calendar.edition > 1 and policy in ("stochastic", "known_prices")
+        for market in auctions_of(calendar) if has_limits else self._cancelled(day):
+            out = calendar.gate(market, day) + pd.Timedelta(hours=calendar.delay_h(market), seconds=1)
+            if market in gates and not any(out < at <= midnight for at in times):
+                times.add(out)
         return sorted(times)
 
     def pose(self, earlier: Bids, at: pd.Timestamp, policy: str, notes: list[str]) -> Posed:
         is_bid = at <= self.calendar.gate_closure(earlier.day)
-        study = self.rest_of_day(
-            earlier, self._scenarios(earlier.day, policy, at), at, self._stages(earlier.day, at)
-        )
+        table = self._scenarios(earlier.day, policy, at)
+        study = self.rest_of_day(self._standing(earlier), table, at, self._stages(earlier.day, at))
         study = replace(
             study, is_certain=policy == "hindsight", reserve_offers="rounded" if self.is_quick else None
         )
         if policy == "hindsight":
-            study = replace(
-                study,
-                commitments=replace(study.commitments, known_at=self.calendar.period_edges(earlier.day)[-1]),
-            )
+            end = self.calendar.period_edges(earlier.day)[-1]
+            study = replace(study, commitments=replace(study.commitments, known_at=end))
         notes += [*self._notes.get(at, []), *study_notes(study)] if is_bid else []
-        return Posed(
-            study, "baseline" if policy == "baseline" else self.bid_method if is_bid else "ef", at, policy
-        )
+        method = self.bid_method if is_bid else "ef"
+        return Posed(study, "baseline" if policy == "baseline" else method, at, policy)
 
     def _stages(self, day: dt.date, at: pd.Timestamp) -> Calendar:
         """The quick bids are made for one plan of the assets under each path of prices."""
@@ -142,7 +136,7 @@ class Backtester(Trader, BacktestDesk[Bids]):
 
     def plan(self, earlier: Bids, posed: Posed, run: Run) -> tuple[Solution, Bids]:
         study, solution, schedule = self.solve(posed.study, run)
-        plan, day = self.adopt(earlier, study, schedule), earlier.day
+        plan, day = self.adopt(self._standing(earlier), study, schedule), earlier.day
         if posed.policy == "baseline":
             plan = self.with_output_limit(
                 plan, self._scenarios(day, "baseline", prices_published(self.calendar, day))
@@ -158,7 +152,9 @@ class Backtester(Trader, BacktestDesk[Bids]):
         auctions = [gates[market] for market in markets_of(table) if market.startswith("intraday_")]
         if self.keys.edition == 1 or not any(posed.at <= gate < until for gate in auctions):
             return 0.0
-        staying_out = self.rest_of_day(earlier, table, posed.at, self.one_plan_calendar, closed=gates)
+        staying_out = self.rest_of_day(
+            self._standing(earlier), table, posed.at, self.one_plan_calendar, closed=gates
+        )
         # The promise had no fee for a position that earlier limit orders left the assets unable to deliver.
         with_orders, without = (
             promised_eur(solution) - solution.terms.get("imbalance_fee", 0.0)
@@ -168,7 +164,7 @@ class Backtester(Trader, BacktestDesk[Bids]):
 
     def settle(self, plan: Bids) -> Settled:
         """Every policy has the same contract, whatever prices its own scenarios had."""
-        return super().settle(replace(plan, bid_table=self._forecast(plan.day)))
+        return super().settle(replace(self._standing(plan), bid_table=self._forecast(plan.day)))
 
     @property
     def storage(self) -> Storage | None:
@@ -184,12 +180,27 @@ class Backtester(Trader, BacktestDesk[Bids]):
         return str(day if self.keys.edition == 1 else day - dt.timedelta(day.weekday()))
 
     def notes_on(self, days: Sequence[dt.date]) -> list[str]:
-        if not (free := sum(not self.has_imbalance_prices(day) for day in days)):
-            return []
-        return [
-            f"Warning: the history has no imbalance prices up to {days[free - 1]}, so imbalances "
-            f"settle at the day-ahead price on {free} of {len(days)} days."
-        ]
+        notes = []
+        if free := sum(not self.has_imbalance_prices(day) for day in days):
+            notes.append(
+                f"Warning: the history has no imbalance prices up to {days[free - 1]}, so imbalances "
+                f"settle at the day-ahead price on {free} of {len(days)} days."
+            )
+        if cancelled := [f"{market} on {day}" for day in days for market in self._cancelled(day)]:
+            notes.append(
+                f"Warning: the history has no prices of {list_briefly(cancelled)}. Such an auction counts as "
+                "cancelled, and matches no order."
+            )
+        return notes
+
+    def _cancelled(self, day: dt.date) -> list[str]:
+        """In the second edition, an auction that has no price all day counts as not held."""
+        real = self.real(day) if self.keys.edition > 1 else {}
+        return [market for market in auctions_of(self.calendar) if np.isnan(real.get(market, 0.0)).all()]
+
+    def _standing(self, plan: Bids) -> Bids:
+        """Without the orders of cancelled auctions. Open ones are planned anew, so nothing leaks."""
+        return replace(plan, orders=plan.orders[~plan.orders["market"].isin(self._cancelled(plan.day))])
 
     def _forecast(self, day: dt.date) -> ScenarioTable:
         return self._scenarios(day, "forecast", self.calendar.gate_closure(day))
@@ -213,6 +224,7 @@ class Backtester(Trader, BacktestDesk[Bids]):
         values = {
             column: np.where(np.isnan(cells), np.nan, cells if column == NEXT_DAY_COLUMN else real[column])
             for column, cells in forecast.values.items()
+            if column not in self._cancelled(day)
         }
         values["surplus_price"] = values["day_ahead"] - _PROHIBITIVE_EUR_MWH
         values["shortfall_price"] = values["day_ahead"] + _PROHIBITIVE_EUR_MWH

@@ -11,11 +11,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from stochec.community.sizes import MAX_MW
-from stochec.problems.bidding.desk.terms import Terms
+from stochec.problems.bidding.desk.terms import DayTerms
 
 
 def output_limit_mw(
-    terms: Terms,
+    terms: DayTerms,
     setpoints: Mapping[str, np.ndarray],
     sold_mw: np.ndarray,
     reserve_mw: Mapping[str, np.ndarray],

@@ -16,7 +16,7 @@ from stochec.community.fleet import ledgers
 from stochec.community.ledger import Ledger
 from stochec.community.real_day import Values, require_values
 from stochec.community.roster import named_series
-from stochec.problems.bidding.desk.terms import Terms
+from stochec.problems.bidding.desk.terms import DayTerms
 from stochec.problems.bidding.orders.clearing import matched_mw, period_spans, stamps
 from stochec.problems.bidding.products import CALLED, marginal_of, price_of, sales
 from stochec.scenarios.calendar import Calendar
@@ -105,7 +105,7 @@ def sold_mwh(held: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.sum([values for column, values in held.items() if column.endswith("_mwh")], axis=0)
 
 
-def _metered(terms: Terms, books: list[Ledger], setpoints: Values) -> Values:
+def _metered(terms: DayTerms, books: list[Ledger], setpoints: Values) -> Values:
     """The ledgers' sums, and then each named asset's own net output and every store's level."""
     nothing = np.zeros(terms.horizon.shape)
     energy = dict.fromkeys((f"{name}_mwh" for name in _ENERGY), nothing)
@@ -123,7 +123,7 @@ def _metered(terms: Terms, books: list[Ledger], setpoints: Values) -> Values:
 
 
 def settle_periods(
-    terms: Terms, orders: pd.DataFrame, setpoints: Values, calendar: Calendar, day: dt.date
+    terms: DayTerms, orders: pd.DataFrame, setpoints: Values, calendar: Calendar, day: dt.date
 ) -> tuple[pd.DataFrame, list[Ledger]]:
     """A row per period: positions, energy, prices, and the money that follows from them. Also the ledgers."""
     real = {column: values[0] for column, values in terms.horizon.series.items()}
@@ -170,7 +170,7 @@ def settle_periods(
     return pd.DataFrame({"time": stamps(edges)[:-1]} | rounded), books
 
 
-def overload_notes(terms: Terms, export_mwh: np.ndarray) -> list[str]:
+def overload_notes(terms: DayTerms, export_mwh: np.ndarray) -> list[str]:
     taken_mwh, fed_mwh = terms.grid.limits_mwh(terms.horizon)
     beyond_mwh = np.maximum(export_mwh - fed_mwh, -export_mwh - taken_mwh)
     if not (overloaded := int((beyond_mwh > _NOTICEABLE_MWH).sum())):

@@ -18,7 +18,7 @@ from stochec.problems.bidding.schema import Market
 
 
 @dataclass(frozen=True)
-class Terms:
+class DayTerms:
     assets: Sequence[Asset]
     horizon: Horizon  # Its series are the real day's, or expected ones.
     market: Market

@@ -26,7 +26,7 @@ from stochec.problems.bidding.desk.settlement import (
     settle_periods,
     sold_mwh,
 )
-from stochec.problems.bidding.desk.terms import Terms
+from stochec.problems.bidding.desk.terms import DayTerms
 from stochec.problems.bidding.market_day import assets_in, day_horizon, night_price_eur_mwh
 from stochec.problems.bidding.model import BiddingStudy
 from stochec.problems.bidding.orders.clearing import ORDER_COLUMNS
@@ -108,14 +108,14 @@ class Trader(Desk[Bids]):
         notes += built.notes
         return built.table
 
-    def terms(self, plan: Bids, table: ScenarioTable) -> Terms:
+    def terms(self, plan: Bids, table: ScenarioTable) -> DayTerms:
         """On these scenarios, from the day's start."""
         horizon = day_horizon(self.calendar, plan.day, table, self.asset_tables)
         horizon = replace(
             horizon, state=plan.start, after_eur_mwh=night_price_eur_mwh(table.values, horizon.clock_h)
         )
         market = self.keys.market_rules(plan.bid_table or table, self.calendar)
-        return Terms(assets_in(self.keys, table.values), horizon, market, self.keys.connection)
+        return DayTerms(assets_in(self.keys, table.values), horizon, market, self.keys.connection)
 
     def rest_of_day(
         self,
@@ -205,10 +205,8 @@ class Trader(Desk[Bids]):
         """Add the set-point for curtailment, from scenarios that share their day-ahead prices."""
         assert plan.setpoints is not None
         expected = _expected(table)
-        held, terms = (
-            positions(plan.orders, expected, self.calendar, plan.day),
-            self.terms(plan, _path(expected)),
-        )
+        held = positions(plan.orders, expected, self.calendar, plan.day)
+        terms = self.terms(plan, _path(expected))
         reserve_mw = {way: held[f"reserve_{way}_mw"] + held.get("fcr_mw", 0.0) for way in ("up", "down")}
         limit_mw = output_limit_mw(terms, plan.setpoints, sold_mwh(held) / terms.horizon.period_h, reserve_mw)
         return replace(plan, setpoints=plan.setpoints | {"output_limit_mw": limit_mw})

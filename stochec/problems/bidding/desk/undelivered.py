@@ -10,13 +10,13 @@ import pandas as pd
 from stochec.community.asset_model import State
 from stochec.community.fleet import ledgers
 from stochec.community.real_day import Values
-from stochec.problems.bidding.desk.terms import Terms
+from stochec.problems.bidding.desk.terms import DayTerms
 
 _NOTICEABLE = 1e-3
 
 
 def undelivered_notes(
-    terms: Terms, setpoints: Values, periods: pd.DataFrame, states: Mapping[str, State]
+    terms: DayTerms, setpoints: Values, periods: pd.DataFrame, states: Mapping[str, State]
 ) -> list[str]:
     notes = []
     for sold in periods.filter(regex="^(reserve_(up|down)|fcr)_mw$"):
