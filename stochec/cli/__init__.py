@@ -99,7 +99,7 @@ def _exit(code: int) -> NoReturn:
         time.sleep(_HEAD_START_S)  # At the first failure, a launcher may kill the rank that explains it.
     if code and is_tethered() and not has_company:
         signal.raise_signal(signal.SIGKILL)  # Only a death ends the ranks that wait for MPI to start.
-    highs = sys.modules.get("stochec.solvers.backends.highs")
+    highs = sys.modules.get("stochec.solvers.backends.highs.watching")
     if has_company and not is_tethered() and not (highs and highs.has_abandoned_solve()):
         import ctypes
 

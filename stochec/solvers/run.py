@@ -97,6 +97,8 @@ class Run:
         """Why a run that was cut short has nothing to show."""
         if self.interrupted:
             return RunInterrupted("Interrupted before the first plan was found")
+        if self.options.solver_options and self.remaining_s > 0:
+            return NoSolutionError("No feasible plan was found within the limits that --solver-option sets")
         return NoSolutionError(
             f"No feasible plan was found within the time limit of {self.options.time_limit} s. "
             "Allow more time, or use fewer scenarios."

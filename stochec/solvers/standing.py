@@ -19,6 +19,10 @@ class Proven(Exception):
     """The gap is closed. All ranks raise it together."""
 
 
+class LimitReached(Exception):
+    """The iterations allowed are used up."""
+
+
 @dataclass
 class Standing:
     record: Record

@@ -4,7 +4,7 @@ import sys
 
 from stochec.cli import main
 from stochec.solvers.backends.answer import Answer
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.parallel.launcher import launched_rank
 
 

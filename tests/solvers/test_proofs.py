@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from stochec.errors import NoSolutionError
-from stochec.solvers.backends import highs, leaks
+from stochec.solvers.backends import leaks
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.big_m import tightened
 from stochec.solvers.backends.checks import certify
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
 from stochec.solvers.backends.sparse import csr_array
@@ -66,7 +67,7 @@ def test_no_choice_of_units_changes_an_answer(solver, seeds, integers):
     "claim", [Answer("infeasible"), Answer("optimal", np.array([1.0, 4e-9, 0.0]), 5.0, 5.0)]
 )
 def test_a_false_claim_about_an_uneven_milp_is_caught(claim, monkeypatch):
-    monkeypatch.setattr(highs.HighsEngine, "_solve_milp", lambda *_: claim)
+    monkeypatch.setattr(HighsEngine, "_solve_milp", lambda *_: claim)
     rows, limits = [[-1e6, 1e9, 0], [0, 1e9, 1]], [(-INF, 0), (2, INF)]
     answer = program_of(written([1, 1e9, 9], [(0, 1), (0, INF), (0, INF)], rows, limits, integers=1)).solve()
     assert answer.objective == pytest.approx(3)
@@ -110,7 +111,7 @@ def test_any_duals_give_a_true_bound_and_a_pull_to_infinity_gives_none():
 
 
 def test_duals_that_prove_nothing_leave_the_gap_open_and_say_so(monkeypatch):
-    monkeypatch.setattr(highs.HighsEngine, "duals", lambda _: np.zeros(1))
+    monkeypatch.setattr(HighsEngine, "duals", lambda _: np.zeros(1))
     answer = program_of(written([2, 3], [(0, INF)] * 2, [[1, 1]], [(4, INF)])).solve()
     assert (answer.objective, answer.bound) == (8, 0)
     assert "duals prove less" in answer.doubt
@@ -155,8 +156,8 @@ def test_noise_in_absurd_units_gives_no_false_bound():
 
 def test_infeasible_needs_a_ray(monkeypatch):
     """Presolve has called feasible programs infeasible."""
-    solve, claims = highs.HighsEngine.solve, iter([Answer("infeasible")])
-    monkeypatch.setattr(highs.HighsEngine, "solve", lambda *given: next(claims, None) or solve(*given))
+    solve, claims = HighsEngine.solve, iter([Answer("infeasible")])
+    monkeypatch.setattr(HighsEngine, "solve", lambda *given: next(claims, None) or solve(*given))
     program = program_of(written([2, 3], [(0, INF)] * 2, [[1, 1]], [(4, INF)]))
     assert program.solve().objective == 8
     claims = itertools.repeat(Answer("infeasible"))

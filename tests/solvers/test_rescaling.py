@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stochec
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from tests.solvers.scaled_trees import RandomTree
 
 GAP = 1e-4

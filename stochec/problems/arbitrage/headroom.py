@@ -9,7 +9,7 @@ import numpy as np
 from stochec.problems.arbitrage.followers import Follower
 from stochec.solvers.backends import sparse
 from stochec.solvers.backends.answer import Request
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.matrix import Matrix
 
 _SOLVER_SLACK_KWH = 1e-5

@@ -7,7 +7,7 @@ import numpy as np
 from stochec.problems.arbitrage.study import ArbitrageStudy
 from stochec.solvers.backends import sparse
 from stochec.solvers.backends.answer import Request
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.matrix import Matrix
 
 _PURCHASE, _EXTRA_IMPORT, _EXTRA_EXPORT = range(3)

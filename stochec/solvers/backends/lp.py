@@ -10,7 +10,7 @@ import numpy as np
 
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.checks import Certificate, certify, is_feasible
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.units import Units
 
 # As shares of the objective: how near the bound is asked to come, and beyond what the user is told.

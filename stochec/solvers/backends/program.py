@@ -17,7 +17,7 @@ from stochec.errors import InputError, NoSolutionError
 from stochec.files import replacing, replacing_own
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.checks import Certificate
-from stochec.solvers.backends.highs import HighsEngine
+from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.leaks import CheckedMilp
 from stochec.solvers.backends.lp import solve_lp
 from stochec.solvers.backends.matrix import Layout, Matrix

@@ -9,8 +9,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from stochec.errors import InputError
-from stochec.solvers.backends import highs, other_solvers
+from stochec.solvers.backends import other_solvers
 from stochec.solvers.backends.answer import Request
+from stochec.solvers.backends.highs import instance as highs
 from stochec.solvers.options import SolveOptions
 from stochec.solvers.run import Run
 

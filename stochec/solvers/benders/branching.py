@@ -33,7 +33,7 @@ _MARGINS = (0.1, 0.3, 1.0, 3.0)
 
 
 @dataclass(frozen=True, order=True)
-class Node:
+class Branch:
     """Bounds on the master's integers, and on the cost of any plan within them."""
 
     bound: float
@@ -41,10 +41,10 @@ class Node:
     upper: np.ndarray = field(compare=False)
     milp_tolerance: float = field(default=math.inf, compare=False)  # That its recourse was solved to.
 
-    def narrowed(self, integer: int, least: float, most: float) -> Node:
+    def narrowed(self, integer: int, least: float, most: float) -> Branch:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[integer], upper[integer] = least, most
-        return Node(self.bound, lower, upper)
+        return Branch(self.bound, lower, upper)
 
 
 class _Completion(NamedTuple):
@@ -55,7 +55,7 @@ class _Completion(NamedTuple):
     visits: int = 1
 
 
-class Tree:
+class BranchAndCut:
     """`nodes` is a heap that covers every plan at all times, so it can be saved between any two solves."""
 
     def __init__(self, oracle: Oracle) -> None:
@@ -64,7 +64,7 @@ class Tree:
         is_linking = oracle.outline.is_linking & (self._first.lower < self._first.upper)
         self._is_linking = is_linking[self._integers]
         self._has_continuous_links = bool((is_linking & ~self._first.integer).any())
-        self.nodes = [Node(-math.inf, self._first.lower[self._integers], self._first.upper[self._integers])]
+        self.nodes = [Branch(-math.inf, self._first.lower[self._integers], self._first.upper[self._integers])]
         self._completions: dict[bytes, _Completion] = {}
         self._cutting_credit = 0.0
 
@@ -86,7 +86,7 @@ class Tree:
         if oracle.standing.has_plan:
             raise Stalled("the master's tolerances exclude its own plan")
 
-    def _dive(self, node: Node) -> None:
+    def _dive(self, node: Branch) -> None:
         """Look for a plan, by following the nearer branch down from this node."""
         oracle, choices = self._oracle, [node]
         if oracle.outline.has_integer_recourse and oracle.standing.has_plan:
@@ -107,7 +107,7 @@ class Tree:
                 return
             choices.append(below)  # It has a feasibility cut now.
 
-    def _refine(self, node: Node) -> list[Node]:
+    def _refine(self, node: Branch) -> list[Branch]:
         """What replaces a node after one step of work on it."""
         oracle, answer = self._oracle, self._oracle.minimise(*self._bounds(node.lower, node.upper))
         self._cutting_credit += _CUTTING_SHARE * self._master.entries
@@ -128,7 +128,7 @@ class Tree:
             return [node]  # Solving the subproblems can wait until no other node has a lower bound.
         return self._refine_whole(node, answer, values)
 
-    def _refine_whole(self, node: Node, answer: Answer, values: np.ndarray) -> list[Node]:
+    def _refine_whole(self, node: Branch, answer: Answer, values: np.ndarray) -> list[Branch]:
         oracle, integers = self._oracle, values.round() + 0.0
         known = self._completions.get(integers.tobytes())
         if known is None or answer.objective < known.bound - _CUT_SHARE * oracle.allowance(known.bound):
@@ -190,7 +190,7 @@ class Tree:
             if (roomier := self._master.nearest(target, sizes, Request(gap=0.01)).values) is not None:
                 oracle.solve_integer(np.where(first.integer, roomier.round(), roomier), rough)
 
-    def _around(self, node: Node, integers: np.ndarray) -> list[Node]:
+    def _around(self, node: Branch, integers: np.ndarray) -> list[Branch]:
         """Split the node into one whose linking integers have these values, and others that exclude them."""
         others = []
         for j in np.flatnonzero(self._is_linking).tolist():
@@ -210,7 +210,7 @@ def _is_fractional(values: np.ndarray) -> bool:
     return bool((np.abs(values - values.round()) > _WHOLE).any())
 
 
-def _branches(node: Node, values: np.ndarray) -> list[Node]:
+def _branches(node: Branch, values: np.ndarray) -> list[Branch]:
     """The two sides of the most fractional integer, the nearer one last."""
     j = int(np.abs(values - values.round()).argmax())
     below = math.floor(values[j])

@@ -14,7 +14,7 @@ from stochec.solvers.benders.master import Master
 from stochec.solvers.benders.recourse import Pass, Recourse
 from stochec.solvers.checkpoint import State
 from stochec.solvers.dealing import Stopped
-from stochec.solvers.standing import Standing
+from stochec.solvers.standing import LimitReached, Standing
 
 T = TypeVar("T")
 
@@ -28,10 +28,6 @@ _LONGEST_REHEARSAL = 40
 # In coefficients: a program that the extensive form may never finish.
 HUGE = 1_000_000
 STUCK = "its cuts no longer move the master"
-
-
-class LimitReached(Exception):
-    """The passes allowed are used up."""
 
 
 class Stalled(Exception):

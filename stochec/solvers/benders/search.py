@@ -20,9 +20,9 @@ import numpy as np
 
 from stochec.errors import InfeasibleError, InputError, NoSolutionError
 from stochec.solvers.backends.answer import Request
-from stochec.solvers.benders.branching import Tree
+from stochec.solvers.benders.branching import BranchAndCut
 from stochec.solvers.benders.master import Master
-from stochec.solvers.benders.oracle import LimitReached, Oracle, Rehearsal, Stalled, serve
+from stochec.solvers.benders.oracle import Oracle, Rehearsal, Stalled, serve
 from stochec.solvers.benders.recourse import Recourse
 from stochec.solvers.benders.state import fits, restore, state_of
 from stochec.solvers.benders.trust_region import TrustRegion
@@ -31,7 +31,7 @@ from stochec.solvers.decomposition import Decomposition, Outcome
 from stochec.solvers.extensive import improve_whole
 from stochec.solvers.record import Record
 from stochec.solvers.run import Run
-from stochec.solvers.standing import Proven, Standing
+from stochec.solvers.standing import LimitReached, Proven, Standing
 
 _PHASE = "benders"
 _INFEASIBLE = "No plan satisfies every subproblem and their coupling"
@@ -82,7 +82,7 @@ def solve_benders(problem: Decomposition, run: Run, kept: Callable[[], Recourse]
 def _lead(problem: Decomposition, recourse: Recourse, standing: Standing) -> Stalled | LimitReached | None:
     """Why the search gave up, or None if it proved the gap or was stopped."""
     oracle, record = Oracle(recourse, standing), standing.record
-    first, master, tree = oracle.first_stage, oracle.master, Tree(oracle)
+    first, master, tree = oracle.first_stage, oracle.master, BranchAndCut(oracle)
     has_many = len(problem.subproblems) >= _SAMPLED_FROM * master.terms
     is_sampled = has_many and not (recourse.has_levels or problem.safe_reach or standing.run.options.pure)
 

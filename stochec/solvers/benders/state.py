@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from stochec.solvers.backends.sparse import csr_array
-from stochec.solvers.benders.branching import Node, Tree
+from stochec.solvers.benders.branching import Branch, BranchAndCut
 from stochec.solvers.benders.master import Cuts, Master
 from stochec.solvers.benders.trust_region import TrustRegion
 from stochec.solvers.checkpoint import State
 
 
-def state_of(master: Master, region: TrustRegion, tree: Tree) -> State:
+def state_of(master: Master, region: TrustRegion, tree: BranchAndCut) -> State:
     terms, intercepts, slopes = master.cuts
     return {
         "size": _size(master),
@@ -33,13 +33,13 @@ def fits(state: State, master: Master) -> bool:
     return np.array_equal(state.get("size", ()), _size(master))
 
 
-def restore(state: State, master: Master, region: TrustRegion, tree: Tree) -> None:
+def restore(state: State, master: Master, region: TrustRegion, tree: BranchAndCut) -> None:
     terms, entries = state["cut_terms"], (state["cut_slopes"], state["cut_columns"], state["cut_starts"])
     master.add(
         Cuts(terms, state["cut_intercepts"], csr_array(entries, shape=(len(terms), len(region.centre))))
     )
     region.radius = state["radius"]
-    tree.nodes = list(map(Node, state["node_bounds"].tolist(), state["node_lower"], state["node_upper"]))
+    tree.nodes = list(map(Branch, state["node_bounds"].tolist(), state["node_lower"], state["node_upper"]))
 
 
 def _size(master: Master) -> np.ndarray:

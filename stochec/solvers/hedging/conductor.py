@@ -24,7 +24,7 @@ class Step(NamedTuple):
     solve: Callable[[Subsolver], Reply | None]  # Called once the subproblem's terms are set.
 
 
-class Terms(NamedTuple):
+class PhTerms(NamedTuple):
     """One subproblem's row of an iterate, as mpi-sppy holds it."""
 
     weights: np.ndarray
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
 
 
 Steps = Generator[Step, Iterate, None]
-ReadTerms = Callable[[], Mapping[int, Terms]]
+ReadTerms = Callable[[], Mapping[int, PhTerms]]
 
 
 class Conductor:
@@ -48,7 +48,7 @@ class Conductor:
         assert self.step
         return self._with_changes(self.step.at, read)
 
-    def collect(self, local: Mapping[int, tuple[Reply, Terms]]) -> None:
+    def collect(self, local: Mapping[int, tuple[Reply, PhTerms]]) -> None:
         replies, terms = zip(*self.subproblems.exchange(local), strict=True)
         weights, targets, rho = map(np.array, zip(*terms, strict=True))
         points, probabilities = np.array([reply.point for reply in replies]), self.subproblems.probabilities

@@ -16,7 +16,7 @@ from pyomo.opt import SolverResults, TerminationCondition
 
 from stochec.errors import InfeasibleError
 from stochec.solvers.dealing import Stopped
-from stochec.solvers.hedging.conductor import Conductor, Terms
+from stochec.solvers.hedging.conductor import Conductor, PhTerms
 from stochec.solvers.hedging.extensions import Extensions, find_extension, options_of
 from stochec.solvers.hedging.subsolver import Reply
 from stochec.solvers.parallel.launcher import off_the_network_if_alone
@@ -45,7 +45,7 @@ class Hub(PH):
         names = names if len(set(names)) == len(names) else [f"{name} ({i})" for i, name in enumerate(names)]
         self._subsolvers = {names[index]: one for index, one in self._subproblems.local.items()}
         self._has_extensions = bool(extensions)
-        self._replies: dict[int, tuple[Reply, Terms]] = {}
+        self._replies: dict[int, tuple[Reply, PhTerms]] = {}
         asked = self._subproblems.run.options
         options = {
             "solver_name": asked.solver,
@@ -157,7 +157,7 @@ class Hub(PH):
             _set_values(variables, values[: len(variables)])
             _set_values(self._coupled[scenario], one.point(values))
 
-    def _terms(self) -> dict[int, Terms]:
+    def _terms(self) -> dict[int, PhTerms]:
         return {one.index: self._read_terms(scenario) for scenario, one in self._subsolvers.items()}
 
     @cached_property
@@ -169,9 +169,9 @@ class Hub(PH):
             for name in (*_TERMS, "xsqbars")
         }
 
-    def _read_terms(self, scenario: str) -> Terms:
+    def _read_terms(self, scenario: str) -> PhTerms:
         rows = [[parameter._value for parameter in self._parameters[scenario, name]] for name in _TERMS]
-        return Terms(*np.array(rows, dtype=float))
+        return PhTerms(*np.array(rows, dtype=float))
 
     def _write(self, name: str, values: np.ndarray) -> None:
         for scenario, one in self._subsolvers.items():

@@ -18,14 +18,10 @@ from stochec.solvers.hedging.plans import Plans
 from stochec.solvers.hedging.subproblem_set import SubproblemSet
 from stochec.solvers.hedging.subsolver import Reply, Subsolver
 from stochec.solvers.iterate import Iterate
-from stochec.solvers.standing import Standing
+from stochec.solvers.standing import LimitReached, Standing
 
 HEDGING = "progressive hedging"
 _FIRST_NODE_LIMIT = 300
-
-
-class LimitReached(Exception):
-    """The iterations allowed are used up."""
 
 
 class Search:

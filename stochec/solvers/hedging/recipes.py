@@ -24,9 +24,9 @@ from stochec.solvers.hedging.start import (
 )
 from stochec.solvers.hedging.stopping import (
     SLOW_PROGRESS_SHARE,
+    NoProgress,
     RelaxationsStalled,
     Rounds,
-    Stalled,
     Unless,
     has_had_rounds,
     has_plan,
@@ -67,7 +67,9 @@ def _pure(patience: float) -> list[Part]:
         resume,
         start_exactly,
         try_a_first_plan,
-        Rounds([Hedge(4), bound_at_weights, plan_at_targets], until=Stalled(patience, SLOW_PROGRESS_SHARE)),
+        Rounds(
+            [Hedge(4), bound_at_weights, plan_at_targets], until=NoProgress(patience, SLOW_PROGRESS_SHARE)
+        ),
     ]
 
 
@@ -85,7 +87,7 @@ def _for_tight_relaxations(patience: int) -> list[Part]:
         _on_relaxations(dive.from_relaxations, patience),
         polish,
         bound_at_best_weights,
-        Rounds([Hedge(1), dive.from_milps, polish, bound_at_weights], until=Stalled(patience)),
+        Rounds([Hedge(1), dive.from_milps, polish, bound_at_weights], until=NoProgress(patience)),
     ]
 
 
@@ -94,9 +96,10 @@ def _for_weak_relaxations(patience: int) -> list[Part]:
         *_relaxed_start(),
         Unless(has_had_rounds, [hedge_roughly]),
         Rounds(
-            [FrankWolfe(), plan_at_targets, plan_at_a_point], until=Stalled(2 * patience, SLOW_PROGRESS_SHARE)
+            [FrankWolfe(), plan_at_targets, plan_at_a_point],
+            until=NoProgress(2 * patience, SLOW_PROGRESS_SHARE),
         ),
-        Rounds([Hedge(3), plan_at_targets, bound_at_weights], until=Stalled(patience)),
+        Rounds([Hedge(3), plan_at_targets, bound_at_weights], until=NoProgress(patience)),
     ]
 
 

@@ -15,12 +15,12 @@ from stochec.solvers.dealing import Stopped
 from stochec.solvers.decomposition import Decomposition, Outcome, Refinement
 from stochec.solvers.extensive import improve_whole
 from stochec.solvers.hedging.conductor import Conductor, Steps
-from stochec.solvers.hedging.parts import HEDGING, LimitReached, Search, run_parts
+from stochec.solvers.hedging.parts import HEDGING, Search, run_parts
 from stochec.solvers.hedging.recipes import last_parts, recipe
 from stochec.solvers.hedging.start import keep_bases
 from stochec.solvers.record import Record
 from stochec.solvers.run import Run
-from stochec.solvers.standing import Proven, Standing
+from stochec.solvers.standing import LimitReached, Proven, Standing
 
 _FINISH_NOTE = "Hedging stalled above the gap asked for, so the extensive form went on from its best plan."
 _STALL_NOTE = (

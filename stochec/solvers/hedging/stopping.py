@@ -41,7 +41,7 @@ class Unless:
 
 
 @dataclass
-class Stalled:
+class NoProgress:
     """So many rounds in a row have each closed less than `share` of the excess."""
 
     rounds: float
@@ -55,7 +55,7 @@ class Stalled:
 
 @dataclass
 class RelaxationsStalled:
-    """Like `Stalled`. Once the integers hold the gap open, slower progress counts, in half the rounds."""
+    """Like `NoProgress`. Once the integers hold the gap open, slower progress counts, in half the rounds."""
 
     rounds: int
     _idle: int = 0

@@ -10,15 +10,15 @@ from stochec.problems.model.audit import Findings, usual_sizes
 from stochec.problems.model.smps.core import Core, Place
 from stochec.problems.model.smps.distribution import Outcomes
 from stochec.problems.model.smps.lines import INFINITE
-from stochec.problems.model.smps.periods import Periods
+from stochec.problems.model.smps.periods import TimeFile
 from stochec.solvers.backends.sparse import csr_array
 
 _NUMBERS_AT_A_TIME = 200_000
 
 
-class Auditor:
+class SmpsAuditor:
     def __init__(
-        self, core: Core, periods: Periods, outcomes: Outcomes, paths: Sequence[Sequence[str]]
+        self, core: Core, periods: TimeFile, outcomes: Outcomes, paths: Sequence[Sequence[str]]
     ) -> None:
         self._core, self._outcomes, self._paths = core, outcomes, paths
         self._row_names, self._column_names = list(core.rows), list(core.columns)

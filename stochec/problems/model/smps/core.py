@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stochec.errors import InputError
-from stochec.problems.model.smps.lines import INFINITE, Line, Section, find, parse
+from stochec.problems.model.smps.lines import INFINITE, Line, SmpsSection, find, parse
 
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 _DEFAULTS = {"upper": INFINITE, "range": math.nan}
@@ -77,7 +77,7 @@ def read_core(path: Path) -> Core:
     return core
 
 
-def _read(sections: list[Section]) -> Core:
+def _read(sections: list[SmpsSection]) -> Core:
     core = Core()
     readers = {"ROWS": _read_rows, "COLUMNS": _read_columns, "RHS": _read_limits, "RANGES": _read_limits}
     for section in sorted(sections, key=lambda section: _SECTIONS.index(section.name)):
@@ -107,7 +107,7 @@ def _read(sections: list[Section]) -> Core:
     return core
 
 
-def _read_rows(core: Core, section: Section) -> None:
+def _read_rows(core: Core, section: SmpsSection) -> None:
     has_objective = False
     for line in section.lines:
         line.require([2], "a row's type and its name")
@@ -125,7 +125,7 @@ def _read_rows(core: Core, section: Section) -> None:
         raise section.header.fault(f"no row of type N holds the objective {core.objective}".rstrip())
 
 
-def _read_columns(core: Core, section: Section) -> None:
+def _read_columns(core: Core, section: SmpsSection) -> None:
     is_integer = False
     for line in section.lines:
         if len(line.fields) == 3 and line.fields[1].upper().strip("'\"") == "MARKER":
@@ -143,7 +143,7 @@ def _read_columns(core: Core, section: Section) -> None:
             _set_once(core, line, core.coefficient(line, row, column), line.value(text))
 
 
-def _read_limits(core: Core, section: Section) -> None:
+def _read_limits(core: Core, section: SmpsSection) -> None:
     for line in section.lines:
         line.require([2, 3, 4, 5], "the set's name, and one or two pairs of a row and a value")
         is_named = len(line.fields) % 2
@@ -154,7 +154,7 @@ def _read_limits(core: Core, section: Section) -> None:
             _set_once(core, line, place, line.value(text, may_be_infinite=place.kind != "constant"))
 
 
-def _read_bounds(core: Core, section: Section) -> None:
+def _read_bounds(core: Core, section: SmpsSection) -> None:
     for line in section.lines:
         kind, *rest = line.fields
         if (kind := kind.upper()) not in BOUNDS:
@@ -187,7 +187,7 @@ def _read_bounds(core: Core, section: Section) -> None:
             )
 
 
-def _require_one_set(core: Core, section: Section, line: Line, name: str) -> None:
+def _require_one_set(core: Core, section: SmpsSection, line: Line, name: str) -> None:
     first = core.set_names.setdefault(section.name, name)
     if name.casefold() != first.casefold():
         raise line.fault(

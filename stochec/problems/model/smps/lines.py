@@ -64,7 +64,7 @@ class Line(NamedTuple):
         return found
 
 
-class Section(NamedTuple):
+class SmpsSection(NamedTuple):
     name: str
     header: Line
     lines: list[Line]
@@ -104,7 +104,7 @@ def find_files(path: Path) -> dict[str, Path]:
     return files
 
 
-def parse(path: Path, names: Collection[str], read: Callable[[list[Section]], T]) -> T:
+def parse(path: Path, names: Collection[str], read: Callable[[list[SmpsSection]], T]) -> T:
     """Blanks separate the fields. If that makes no sense, names may hold blanks, and the columns count."""
     text = _text(path)
     try:
@@ -131,8 +131,8 @@ def _fixed_fields(text: str) -> list[str]:
 
 def _sections(
     path: Path, text: str, names: Collection[str], cut: Callable[[str], list[str]]
-) -> list[Section]:
-    sections: list[Section] = []
+) -> list[SmpsSection]:
+    sections: list[SmpsSection] = []
     number, has_ended = 0, False
     for number, raw in enumerate(text.split("\n"), 1):
         fields = cut(raw.rstrip())
@@ -150,7 +150,7 @@ def _sections(
             continue
         is_flush = not raw[0].isspace()
         if word in names and (len(fields) == 1 or (is_flush and not _is_data(word, fields)) or not sections):
-            sections.append(Section(word, line, []))
+            sections.append(SmpsSection(word, line, []))
         elif not sections or (is_flush and _is_unknown_header(word, fields)):
             raise line.fault(
                 f"{fields[0][:40]!r} is not a section that is supported here: {', '.join(names)}"

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from stochec.problems.model.smps.core import Core, Place
-from stochec.problems.model.smps.lines import Line, Section, parse
+from stochec.problems.model.smps.lines import Line, SmpsSection, parse
 
 _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 
 @dataclass(frozen=True)
-class Periods:
+class TimeFile:
     """Stages count from 0."""
 
     stages: dict[str, int]
@@ -35,11 +35,11 @@ class Periods:
         return place.kind == "entry" and self.of_column[place.column] > self.of_row[place.row]
 
 
-def read_periods(path: Path, core: Core) -> Periods:
+def read_periods(path: Path, core: Core) -> TimeFile:
     return parse(path, _SECTIONS, functools.partial(_read, core))
 
 
-def _read(core: Core, sections: list[Section]) -> Periods:
+def _read(core: Core, sections: list[SmpsSection]) -> TimeFile:
     listed = {
         name: [line for one in sections if one.name == name for line in one.lines] for name in _SECTIONS
     }
@@ -60,7 +60,7 @@ def _read(core: Core, sections: list[Section]) -> Periods:
             "a stochastic program needs two periods or more"
         )
     if is_explicit:
-        periods = Periods(
+        periods = TimeFile(
             stages,
             _listed(core, listed["ROWS"], "row", stages, sections[-1].header),
             _listed(core, listed["COLUMNS"], "column", stages, sections[-1].header),
@@ -77,7 +77,7 @@ def _read(core: Core, sections: list[Section]) -> Periods:
     return periods
 
 
-def _implied(core: Core, lines: list[Line], stages: dict[str, int]) -> Periods:
+def _implied(core: Core, lines: list[Line], stages: dict[str, int]) -> TimeFile:
     """Each period runs from its first row and column up to the next period's."""
     columns = [line.look_up(line.fields[0], core.columns, "column") for line in lines]
     rows = [core.row(line, line.fields[1]) for line in lines]
@@ -95,7 +95,7 @@ def _implied(core: Core, lines: list[Line], stages: dict[str, int]) -> Periods:
         np.searchsorted(starts[1:], np.arange(count), side="right").tolist()
         for starts, count in ((rows, len(core.rows)), (columns, len(core.columns)))
     )
-    return Periods(stages, of_row, of_column)
+    return TimeFile(stages, of_row, of_column)
 
 
 def _listed(core: Core, lines: list[Line], what: str, stages: dict[str, int], end: Line) -> list[int]:

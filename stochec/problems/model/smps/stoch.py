@@ -11,8 +11,8 @@ import numpy as np
 
 from stochec.problems.model.smps.core import BOUNDS, Core, Place
 from stochec.problems.model.smps.distribution import Element, Independent, Listed, Outcomes
-from stochec.problems.model.smps.lines import Line, Section, find, parse
-from stochec.problems.model.smps.periods import Periods
+from stochec.problems.model.smps.lines import Line, SmpsSection, find, parse
+from stochec.problems.model.smps.periods import TimeFile
 from stochec.problems.model.tree import MAX_SCENARIOS, PROBABILITY_SLACK
 
 _SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
@@ -44,8 +44,8 @@ class _Outcome:
     lines: dict[Place, Line] = field(default_factory=dict)
 
 
-def read_stoch(path: Path, core: Core, periods: Periods, notes: list[str]) -> Independent | Listed:
-    def read(sections: list[Section]) -> Independent | Listed:
+def read_stoch(path: Path, core: Core, periods: TimeFile, notes: list[str]) -> Independent | Listed:
+    def read(sections: list[SmpsSection]) -> Independent | Listed:
         reader = _Reader(core, periods)
         distribution = reader.read(sections)
         notes.extend(reader.notes[:1])
@@ -55,7 +55,7 @@ def read_stoch(path: Path, core: Core, periods: Periods, notes: list[str]) -> In
 
 
 class _Reader:
-    def __init__(self, core: Core, periods: Periods) -> None:
+    def __init__(self, core: Core, periods: TimeFile) -> None:
         self.core, self.periods = core, periods
         self.notes: list[str] = []
         self._continuous: list[Element] = []
@@ -63,7 +63,7 @@ class _Reader:
         self._scenarios: dict[str, _Outcome] = {}
         self._known_places: dict[tuple[str, str], Place] = {}
 
-    def read(self, sections: list[Section]) -> Independent | Listed:
+    def read(self, sections: list[SmpsSection]) -> Independent | Listed:
         for section in sections:
             if section.name in ("STOCH", "NAME"):
                 if section.lines:
@@ -111,7 +111,7 @@ class _Reader:
 
         self._continuous.append(Element(line, self._revealed(line, stage, places), places, quantile))
 
-    def _read_groups(self, section: Section, rule: Callable) -> None:
+    def _read_groups(self, section: SmpsSection, rule: Callable) -> None:
         """Each BL or SC line is followed by the numbers that it sets."""
         mark, outcome = section.name[:2], None
         for line in section.lines:
@@ -286,7 +286,7 @@ class _Reader:
         return probability / total
 
 
-def _law_and_rule(section: Section) -> tuple[str, Callable]:
+def _law_and_rule(section: SmpsSection) -> tuple[str, Callable]:
     laws = ["DISCRETE", *(_LAWS if section.name == "INDEP" else ())]
     law, rule = "DISCRETE", "REPLACE"
     for word in section.words:

@@ -15,7 +15,7 @@ from stochec.inputs.study_file import StudyFile
 from stochec.problems.model.audit import Findings
 from stochec.problems.model.scenario import Scenario
 from stochec.problems.model.schema import ModelKeys
-from stochec.problems.model.smps.audit import Auditor
+from stochec.problems.model.smps.audit import SmpsAuditor
 from stochec.problems.model.smps.core import read_core
 from stochec.problems.model.smps.distribution import Outcomes, Sampler
 from stochec.problems.model.smps.lines import find_files
@@ -134,8 +134,8 @@ class _SmpsScenarios(Scenarios):
         return named_model(self[index], self.tree.sign)
 
     @functools.cached_property
-    def _auditor(self) -> Auditor:
-        return Auditor(self._study.core, self._study.periods, self.outcomes, self._paths)
+    def _auditor(self) -> SmpsAuditor:
+        return SmpsAuditor(self._study.core, self._study.periods, self.outcomes, self._paths)
 
 
 def _paths(nodes: np.ndarray) -> list[tuple[str, ...]]:

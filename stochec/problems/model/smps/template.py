@@ -7,7 +7,7 @@ import numpy as np
 from stochec.problems.model.scenario import Node, Scenario
 from stochec.problems.model.smps.core import Core, Place
 from stochec.problems.model.smps.lines import INFINITE
-from stochec.problems.model.smps.periods import Periods
+from stochec.problems.model.smps.periods import TimeFile
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
 
@@ -15,7 +15,7 @@ from stochec.solvers.backends.sparse import csr_array
 class Template:
     """Its rows are in the order of their stages, so those of a scenario's first nodes come first."""
 
-    def __init__(self, core: Core, periods: Periods, random: list[Place]) -> None:
+    def __init__(self, core: Core, periods: TimeFile, random: list[Place]) -> None:
         order = np.argsort(periods.of_row, kind="stable")
         position, height, width = np.argsort(order).tolist(), len(order), len(core.columns)
         entries = sorted(

@@ -12,19 +12,19 @@ from stochec.problems.model.scenario import Scenario
 from stochec.problems.model.study import Scenarios
 
 
-class Column(NamedTuple):
+class UnionColumn(NamedTuple):
     stage: int
     name: str
     is_integer: bool
 
 
-class Row(NamedTuple):
+class UnionRow(NamedTuple):
     name: str
     sense: str  # L, G or E. A row with two limits is written twice.
 
 
 # What a number is: its kind, its row and its column. The kinds are entry, cost, rhs, lower and upper.
-Key = tuple[str, Row | None, Column | None]
+Key = tuple[str, UnionRow | None, UnionColumn | None]
 Number = float | np.ndarray  # By scenario, if it is random.
 
 
@@ -108,13 +108,13 @@ class Union:
         for stage, node in enumerate(scenario.nodes):
             for column, name in zip(node.columns.tolist(), self._listed[node.name], strict=True):
                 stages[column], names[column] = stage, name
-        columns = list(map(Column, stages, names, matrix.integer.tolist()))
+        columns = list(map(UnionColumn, stages, names, matrix.integer.tolist()))
         keys: list[Key] = [("cost", None, None)]
         keys += [(kind, None, column) for kind in ("cost", "lower", "upper") for column in columns]
         pairs = list(zip(keys, range(len(keys)), strict=True))
         first_limit, first_entry = len(keys), len(keys) + 2 * len(low)
         for number, kind in np.argwhere(senses.T).tolist():
-            row = Row(scenario.row_names[number], "EGL"[kind])
+            row = UnionRow(scenario.row_names[number], "EGL"[kind])
             pairs.append((("rhs", row, None), first_limit + number + len(low) * (row.sense == "L")))
             for entry in range(*matrix.rows.indptr[number : number + 2]):
                 pairs.append((("entry", row, columns[matrix.rows.indices[entry]]), first_entry + entry))
@@ -125,7 +125,7 @@ class Union:
     def _move_constant(self) -> None:
         """Readers disagree on the sign of an objective's constant, so it becomes a fixed column's cost."""
         if np.any(constant := self.numbers.pop(("cost", None, None))):
-            one = Column(self.stages - 1, "constant_term", False)
+            one = UnionColumn(self.stages - 1, "constant_term", False)
             self.numbers |= {
                 ("cost", None, one): constant,
                 ("lower", None, one): 1.0,
@@ -136,7 +136,7 @@ class Union:
         for (kind, _, column), bound in list(self.numbers.items()):
             if column and kind in ("lower", "upper") and isinstance(bound, np.ndarray):
                 row, applies = (
-                    Row(f"{column.name}_{kind}@{column.stage + 1}", "G" if kind == "lower" else "L"),
+                    UnionRow(f"{column.name}_{kind}@{column.stage + 1}", "G" if kind == "lower" else "L"),
                     np.isfinite(bound),
                 )
                 self.numbers[kind, None, column] = float(
@@ -155,9 +155,9 @@ class Union:
                 mean = (np.bincount(nodes, probability * cost) / np.where(mass > 0, mass, 1.0))[nodes]
                 self.numbers[key] = mean if column.stage else float(mean[0])
 
-    def _row_stages(self) -> dict[Row, int]:
+    def _row_stages(self) -> dict[UnionRow, int]:
         """The first stage by which a row's variables are decided and its numbers known."""
-        stages: dict[Row, int] = defaultdict(int)
+        stages: dict[UnionRow, int] = defaultdict(int)
         for (_, row, column), number in self.numbers.items():
             if row:
                 known = next(stage for stage in range(self.stages) if self._is_known(number, stage))

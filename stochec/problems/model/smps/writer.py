@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from stochec.problems.model.smps.core import BOUNDS
-from stochec.problems.model.smps.union import Column, Key, Number, Row, Union
+from stochec.problems.model.smps.union import Key, Number, Union, UnionColumn, UnionRow
 from stochec.problems.model.study import ModelStudy
 from stochec.solvers.run import Run
 
@@ -39,7 +39,10 @@ class _Writer:
         for stage in range(union.stages):
             has_column = any(column.stage == stage for column in columns)
             if not has_column or stage not in self._row_stages.values():
-                column, row = Column(stage, f"unused{stage + 1}", False), Row(f"unused{stage + 1}", "E")
+                column, row = (
+                    UnionColumn(stage, f"unused{stage + 1}", False),
+                    UnionRow(f"unused{stage + 1}", "E"),
+                )
                 columns.append(column)
                 self._row_stages[row], self._numbers["entry", row, column] = stage, 1.0
         self._columns = _distinct({one: one.name for one in sorted(columns, key=lambda one: one.stage)})
@@ -53,7 +56,7 @@ class _Writer:
         yield from ("ROWS", _line("N", _OBJECTIVE))
         yield from (_line(row.sense, name) for row, name in self._rows.items())
         yield "COLUMNS"
-        entries: dict[Column | None, list[Key]] = defaultdict(list)
+        entries: dict[UnionColumn | None, list[Key]] = defaultdict(list)
         for key in self._numbers:
             if key[0] in ("entry", "rhs"):
                 entries[key[2]].append(key)

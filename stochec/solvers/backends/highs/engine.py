@@ -3,30 +3,24 @@
 from __future__ import annotations
 
 import math
-import threading
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import highspy
 import numpy as np
 
-from stochec.errors import NoSolutionError
 from stochec.solvers.backends.answer import Answer, Request
+from stochec.solvers.backends.highs.instance import QUIET, loaded, options_for, require_accepted
+from stochec.solvers.backends.highs.watching import run_watched
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.sparse import csr_array
 from stochec.solvers.backends.units import Units
-from stochec.solvers.backends.worker import Worker
 
 _Status = highspy.HighsModelStatus
-_Callback = highspy.cb.HighsCallbackType
 _STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kIterationLimit, _Status.kSolutionLimit)
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded)
 _FEASIBLE = int(highspy.kSolutionStatusFeasible)
-_QUIET = {"output_flag": False, "threads": 1}
-_POLL_S = 0.05
-_GRACE_S = 1.0
 _NEGLIGIBLE = 1e-10
 # So few steps on so small an LP take less time than a signal may wait, and than a hand-over to the worker.
 _QUICK_ENTRIES, _QUICK_STEPS = 10_000, 500
@@ -39,47 +33,6 @@ _STRICT_LP = {
 }
 _DUAL_SIMPLEX = {"presolve": "off", "solver": "simplex", "simplex_strategy": 1}
 _STRICT_MILP = {"mip_feasibility_tolerance": 1e-9}
-
-
-def has_abandoned_solve() -> bool:
-    """Whether a solve that would not stop may still be running."""
-    return Worker.was_abandoned
-
-
-class _Watch:
-    """What HiGHS has told its callback during one solve."""
-
-    def __init__(self, units: Units) -> None:
-        self._units, self.stop = units, False
-        self.objective, self.bound = math.inf, -math.inf
-        self.values: np.ndarray | None = None
-        self.logged: list[str] = []
-
-    def __call__(
-        self,
-        kind: int,
-        message: str,
-        report: highspy.cb.HighsCallbackOutput,
-        reply: highspy.cb.HighsCallbackInput,
-        _user: object,
-    ) -> None:
-        if kind == int(_Callback.kCallbackLogging):
-            self.logged.append(message)
-            return
-        if kind == int(_Callback.kCallbackMipImprovingSolution):
-            self.values = np.array(report.mip_solution) * self._units.columns
-            self.objective = report.objective_function_value * self._units.objective
-            return
-        if kind == int(_Callback.kCallbackMipInterrupt):
-            self.bound = max(self.bound, report.mip_dual_bound * self._units.objective)
-        reply.user_interrupt = self.stop
-
-
-def _require_accepted(status: highspy.HighsStatus) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise NoSolutionError(
-            "HiGHS refuses the model: the study's limits or prices make a coefficient above 1e15"
-        )
 
 
 class HighsEngine:
@@ -132,7 +85,7 @@ class HighsEngine:
             return self._instance
         units = self.units
         if self._instance is None:
-            self._instance, self._options = _loaded(units.scaled(matrix), is_milp=False), {}
+            self._instance, self._options = loaded(units.scaled(matrix), is_milp=False), {}
             if self._kept_basis:
                 self._instance.setBasis(self._kept_basis)
             self._kept_basis = None
@@ -148,7 +101,7 @@ class HighsEngine:
                 limit[first_row:] / units.rows[first_row:] for limit in (matrix.row_lower, matrix.row_upper)
             )
             entries = rows.nnz, rows.indptr[:-1], rows.indices, rows.data
-            _require_accepted(self._instance.addRows(rows.shape[0], *limits, *entries))
+            require_accepted(self._instance.addRows(rows.shape[0], *limits, *entries))
         self._shape = matrix.rows.shape
         return self._instance
 
@@ -204,7 +157,7 @@ class HighsEngine:
         if not ray.any():
             columns = np.arange(len(matrix.cost), dtype=np.int32)
             highs.changeColsCost(len(columns), columns, np.zeros(len(columns)))
-            self._set_options(_options(request, _STRICT_LP) | _DUAL_SIMPLEX)
+            self._set_options(options_for(request, _STRICT_LP) | _DUAL_SIMPLEX)
             self._run(request, must_stop, is_milp=False)
             if self._instance is not None and highs.getDualRayExist()[1]:  # Else it was abandoned.
                 ray = highs.getDualRay()[2]
@@ -264,7 +217,7 @@ class HighsEngine:
         if self._have_costs_changed:
             self.rescale(self.units.for_costs(self.matrix.cost))
             self._have_costs_changed = False
-        highs, options = self._highs, _options(request, _STRICT_LP)
+        highs, options = self._highs, options_for(request, _STRICT_LP)
         options.pop("time_limit", None)  # HiGHS counts it over all solves of an instance.
         if self.matrix.rows.nnz <= _QUICK_ENTRIES and not options.keys() & _NEED_THE_WORKER:
             self._set_options({**options, "simplex_iteration_limit": _QUICK_STEPS})
@@ -280,12 +233,12 @@ class HighsEngine:
         """A MILP gets its own instance, which leaves this one's basis for the next relaxation."""
         units = self.units
         engine = HighsEngine(self.matrix, units)
-        engine._instance, engine._shape = _loaded(units.scaled(self.matrix), True), self.matrix.rows.shape
+        engine._instance, engine._shape = loaded(units.scaled(self.matrix), True), self.matrix.rows.shape
         options = {
             "mip_rel_gap": float(request.gap),
             "mip_abs_gap": float(request.abs_gap / units.objective),
             "time_limit": float(request.time_limit_s),
-            **_options(request, _STRICT_MILP),
+            **options_for(request, _STRICT_MILP),
         }
         # Presolve has called feasible big-M models infeasible.
         for attempt in (options, {**options, "presolve": "off"}):
@@ -304,58 +257,18 @@ class HighsEngine:
             return
         highs, self._options = self._highs, options
         highs.resetOptions()
-        for name, value in [*_QUIET.items(), *options.items()]:
+        for name, value in [*QUIET.items(), *options.items()]:
             if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS refuses the option {name} = {value!r}")
 
     def _run(self, request: Request, must_stop: Callable[[], bool], is_milp: bool) -> Answer:
-        highs, units = self._highs, self._units
-        watch = _Watch(units)
-        highs.setCallback(watch, None)
-        if is_milp:
-            highs.startCallback(_Callback.kCallbackMipInterrupt)
-            highs.startCallback(_Callback.kCallbackMipImprovingSolution)
-            # From fractional integers, HiGHS has reported a bound beyond a known plan.
-            if request.start is not None and _is_whole(request.start[self.matrix.integer]):
-                everything = np.arange(len(request.start), dtype=np.int32)
-                highs.setSolution(len(everything), everything, request.start / units.columns)
-
-        if request.log:
-            highs.startCallback(_Callback.kCallbackLogging)
-            watch.logged += [f"The objective is in units of {units.objective:g}.\n"] * (units.objective != 1)
-        worker, threads = Worker.get(), highs.getOptionValue("threads")[1]
-        if threads != worker.solver_threads:  # HiGHS fixes their number at a thread's first solve.
-            worker.solver_threads = threads
-            worker.start(lambda: highspy.Highs.resetGlobalScheduler(True))
-        # The time limit is kept here too, since HiGHS can overrun its own.
-        done = worker.start(highs.run)
-        try:
-            while not done.wait(_POLL_S):
-                _pass_on_log(watch, request)
-                if must_stop() or (is_milp and request.watch and request.watch(watch.objective, watch.bound)):
-                    return self._interrupt(watch, done, is_milp, must_stop)
-            return self._read(is_milp)
-        finally:
-            _pass_on_log(watch, request)
-
-    def _interrupt(
-        self, watch: _Watch, done: threading.Event, is_milp: bool, must_stop: Callable[[], bool]
-    ) -> Answer:
-        # These fire at every iteration, so they are switched on only now.
-        callbacks = (_Callback.kCallbackSimplexInterrupt, _Callback.kCallbackIpmInterrupt)
-        watch.stop = True
-        for callback in callbacks:
-            self._highs.startCallback(callback)
-        give_up = time.monotonic() + _GRACE_S
-        while not done.wait(_POLL_S):
-            if must_stop() and time.monotonic() > give_up:
-                # Inside a MILP, a long LP hears no interrupt. Leave it, with what it has reported.
-                Worker.abandon(done)
-                self._instance = None
-                return Answer("stopped", watch.values, watch.objective, watch.bound)
-        for callback in callbacks:
-            self._highs.stopCallback(callback)
-        return self._read(is_milp)
+        highs, start = self._highs, request.start
+        # From fractional integers, HiGHS has reported a bound beyond a known plan.
+        if is_milp and start is not None and _is_whole(start[self.matrix.integer]):
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start / self._units.columns)
+        if abandoned := run_watched(highs, self._units, request, must_stop, is_milp):
+            self._instance = None
+        return abandoned or self._read(is_milp)
 
     def _read(self, is_milp: bool) -> Answer:
         highs, matrix, units = self._highs, self.matrix, self._units
@@ -380,7 +293,7 @@ class HighsEngine:
         )
 
     def write(self, path: str) -> None:
-        if _loaded(self.matrix, is_milp=True).writeModel(path) == highspy.HighsStatus.kError:
+        if loaded(self.matrix, is_milp=True).writeModel(path) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
 
 
@@ -390,55 +303,3 @@ def _is_whole(values: np.ndarray) -> bool:
 
 def _array(numbers: list[float]) -> np.ndarray:
     return np.fromiter(numbers, float, len(numbers))
-
-
-def _options(request: Request, strict: Mapping[str, object]) -> dict[str, object]:
-    options = {**request.highs_options}
-    if request.threads > 1:
-        options["threads"] = request.threads
-    if request.log:
-        options |= {"log_to_console": False, "output_flag": True}
-    return {**options, **request.user_options, **(strict if request.is_strict else {})}
-
-
-def _pass_on_log(watch: _Watch, request: Request) -> None:
-    if request.log and (count := len(watch.logged)):
-        request.log("".join(watch.logged[:count]))
-        del watch.logged[:count]
-
-
-def option_names() -> list[str]:
-    return [name for name in dir(highspy.HighsOptions) if not name.startswith("_")]
-
-
-def default_of(option: str) -> object | None:
-    status, default = _quiet_instance().getOptionValue(option)
-    return default if status == highspy.HighsStatus.kOk else None
-
-
-def accepts(option: str, text: str, kind: type) -> bool:
-    try:
-        # HiGHS itself reads a word as the number 0.
-        is_number = kind not in (int, float) or not math.isnan(kind(text))
-    except ValueError:
-        return False
-    return is_number and _quiet_instance().setOptionValue(option, text) == highspy.HighsStatus.kOk
-
-
-def _quiet_instance() -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in _QUIET.items():
-        highs.setOptionValue(name, value)
-    return highs
-
-
-def _loaded(matrix: Matrix, is_milp: bool) -> highspy.Highs:
-    highs, rows = _quiet_instance(), matrix.rows
-    status = highs.passModel(
-        *(len(matrix.cost), rows.shape[0], rows.nnz),
-        *(int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), matrix.offset),
-        *(matrix.cost, matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper),
-        *(rows.indptr, rows.indices, rows.data, (matrix.integer & is_milp).astype(np.int32)),
-    )
-    _require_accepted(status)
-    return highs
