@@ -73,6 +73,14 @@ def test_an_offer_asks_what_earns_most_and_may_lose(tmp_path):
     assert not later.tables["setpoints"]["battery_reserve_up_mw"].any()
 
 
+@pytest.mark.parametrize("method", ["ef", "ph"])
+def test_bids_are_still_made_when_reserve_that_was_won_cannot_be_held(tmp_path, method):
+    run, history = solve(tmp_path, marginal=(10.0, 10.0), method=method), real_day(reserve_up_marginal=30.0)
+    later = stochec.replan(run, history, "2025-01-09 11:00", overrides={"battery.power_mw": 2})
+    assert set(later.tables["unmet"]["commitment"]) == {"the upward reserve that was sold"}
+    assert "unmet" not in stochec.replan(run, history, "2025-01-09 11:00").tables
+
+
 def test_an_offer_is_whole_and_lasts_its_hour(tmp_path):
     assert offers(solve(tmp_path, capacity_mwh=7.9))["reserve", "up"] == (8, 3)
 

@@ -16,8 +16,11 @@ from stochec.solvers.run import Run
 _SPARE_TIME_SHARE = 1 / 3  # Of a time limit, for the second solve.
 
 
-def make_plan(study: BiddingStudy, run: Run) -> Planned | None:
-    """On the root, an audited solution and its schedule, before the work of laying that out as tables."""
+def make_plan(study: BiddingStudy, run: Run, explains: bool = True) -> Planned | None:
+    """On the root, an audited solution and its schedule, before the work of laying that out as tables.
+
+    If there is none, it `explains` why, which takes a further solve.
+    """
     if study.first_period == study.periods:
         schedule = assemble(study, {})
         over = solution_of(study, schedule)
@@ -31,6 +34,8 @@ def make_plan(study: BiddingStudy, run: Run) -> Planned | None:
         with run.world.together():
             outcome = optimise(study, run)
     except InfeasibleError:
+        if not explains:
+            raise
         raise run.world.on_root(lambda: explain_infeasibility(study, run)) from None
     finally:
         run.spare_share = 0.0

@@ -155,14 +155,14 @@ class Trader(Desk[Bids]):
             self.asset_tables,
             bid_table,
             commitments,
-            elastic=not markets_of(table).isdisjoint(closed),
+            elastic="day_ahead" in closed,  # Until then limits seldom must give, and penalties slow a solve.
         )
 
     @staticmethod
     def solve(study: BiddingStudy, run: Run) -> tuple[BiddingStudy, Solution, Schedule]:
         """A plan, and the study that it is of: an elastic one, if the limits must give."""
         try:
-            planned = make_plan(study, run)
+            planned = make_plan(study, run, explains=False)
         except InfeasibleError:
             planned = make_plan(study := study.holding(study.commitments), run)
         assert planned
