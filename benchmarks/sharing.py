@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +20,9 @@ from stochec.inputs.history import write_history
 TITLE = "Sharing"
 METHOD = (
     "The bills are those of a synthetic year of quarter-hours, in which 40% of the members export, under two "
-    "tariffs with spot prices and peak charges. The time is the whole command's, with its report. The "
-    "flats are replanned every hour. The plan's caution about peaks was chosen on their December, which is "
-    "left out."
+    "tariffs with spot prices and peak charges. The time is the whole command's, with its report. Like "
+    "pandas', it is the lesser of two runs. The flats are replanned every hour. The plan's caution about "
+    "peaks was chosen on their December, which is left out."
 )
 MONTHS = ("2025-11", "2025-09", "2025-10")
 TARIFFS = """
@@ -74,7 +75,9 @@ def measure_bills(members: int = 1_000) -> Iterator[Figure]:
         _write_community(folder, members)
         read_s = min(timed(lambda: pd.read_csv(folder / "meters.csv"))[1] for _ in range(2))
         for key in ("pro-rata", "fixed", "optimal"):
-            peak_gb, bill_s = timed(lambda key=key: _bill(folder, key))
+            peak_gb, bill_s = min(
+                (timed(lambda key=key: _bill(folder, key)) for _ in range(2)), key=itemgetter(1)
+            )
             yield Figure(
                 f"Bills of {members:,} members over a year of quarter-hours, under the {key} key",
                 f"{bill_s:.1f} s, {bill_s / read_s:.1f} times pandas' reading, in {peak_gb:.1f} GB",
@@ -86,7 +89,8 @@ def measure_bills(members: int = 1_000) -> Iterator[Figure]:
 
 def _bill(folder: Path, key: str) -> float:
     """Run the command, and return its peak memory in GB."""
-    command = [BIN / "stochec", "bill", folder, "--set", f"sharing.key={key}", "--out", folder / key]
+    options = "--set", f"sharing.key={key}", "--out", folder / key, "--overwrite"
+    command = [BIN / "stochec", "bill", folder, *options]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:

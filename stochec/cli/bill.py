@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated
 
 import typer
@@ -24,6 +25,8 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Say what each member must pay, from the meters, beside what it would pay alone."""
+    # The meters are too short-lived to repay huge pages, which a virtual machine may be slow to give.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     flags = Flags(out=out, overwrite=overwrite, report=report, settings=settings, quiet=True)
     with flags.job() as job:
         from stochec.cli.display import show_ending, show_json, show_pairs, show_table

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime as dt
 import difflib
-import mmap
 import re
 from dataclasses import dataclass
 
@@ -86,7 +85,7 @@ def read_readings(
     rows = {
         name: row for row, name in enumerate(dict.fromkeys(normalise(column.member) for column in columns))
     }
-    energy_kwh = {kind: _zeros(len(rows), len(table)) for kind in form.kinds}
+    energy_kwh = {kind: np.zeros((len(rows), len(table))) for kind in form.kinds}
     is_sorted = (np.diff(order) > 0).all()
     for column in columns:
         kwh_per_unit = convert(np.ones(1), step_s, column.unit.value, KWH)
@@ -101,11 +100,6 @@ def read_readings(
                 f"is {first_kwh:.6g} kWh, for {step_s / 60:g} minutes from {starts.clock[0]:%Y-%m-%d %H:%M}"
             )
     return Readings(starts, start_s, step_s, [members[name] for name in rows], energy_kwh, table.notes)
-
-
-def _zeros(rows: int, columns: int) -> np.ndarray:
-    """In small pages, such as the parser has just freed. NumPy asks for huge ones, which may come slowly."""
-    return np.ndarray((rows, columns), float, mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY))
 
 
 def _read_members(

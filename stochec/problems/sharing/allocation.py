@@ -31,10 +31,7 @@ def _optimal_parts(rates: Rates, import_kwh: np.ndarray, export_kwh: np.ndarray)
     Those who save most on a kWh are served first, and equals pro rata. Nobody is served who would save
     less than the exporters lose in sales.
     """
-    wanted_kwh, offered_kwh = (
-        np.array([meter[rates.tariff_of == tariff].sum(axis=0) for tariff in range(len(rates.buy_eur_kwh))])
-        for meter in (import_kwh, export_kwh)
-    )
+    wanted_kwh, offered_kwh = rates.by_tariff(import_kwh), rates.by_tariff(export_kwh)
     pool_kwh = offered_kwh.sum(axis=0)
     saving_eur_kwh = (rates.buy_eur_kwh - rates.shared_eur_kwh).round(12)
     order = np.argsort(-saving_eur_kwh, axis=0)

@@ -126,8 +126,7 @@ class Costs:
         """The area between the merit orders of what importers would save and what exporters would lose."""
         rates = self.situation.rates
         saving, loss = rates.buy_eur_kwh - rates.shared_eur_kwh, rates.sell_eur_kwh
-        is_on = (rates.tariff_of == np.arange(len(loss))[:, None]).astype(float)
-        wanted_kwh, offered_kwh = (np.tensordot(is_on, kwh, 1) for kwh in (import_kwh, export_kwh))
+        wanted_kwh, offered_kwh = rates.by_tariff(import_kwh), rates.by_tariff(export_kwh)
         prices, total_eur = np.sort(np.vstack([saving, loss]), axis=0), np.zeros(import_kwh.shape[1:])
         for low, high in pairwise(prices):
             demand_kwh = (wanted_kwh * (saving >= high)[:, None]).sum(axis=0)

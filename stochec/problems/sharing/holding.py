@@ -21,7 +21,6 @@ from stochec.problems.sharing.plan import day_ahead
 from stochec.problems.sharing.situation import Situation, in_mega
 from stochec.problems.sharing.study import SharingStudy
 from stochec.solvers.run import Run
-from stochec.solvers.standalone import solve_alone
 
 _HELD = "The set-points are held. A heat store follows its plan as nearly as each scenario's demand allows."
 
@@ -62,6 +61,8 @@ def foresight(study: SharingStudy, run: Run) -> Foresight:
 
 def _best_for_the_mean(situation: Situation, run: Run) -> Schedule:
     """Within the bounds that all the scenarios give the set-points."""
+    from stochec.solvers.standalone import solve_alone
+
     model, mean = SharingModel(situation), SharingModel(situation.mean())
     bounded, own = (cost_submodel(one, mean.scenarios, one.setpoints) for one in (model, mean))
     own.matrix.lower[own.coupled] = bounded.matrix.lower[bounded.coupled]
@@ -78,6 +79,8 @@ def _try_each(situation: Situation, held: Schedule | None, run: Run) -> np.ndarr
 
 
 def _try(situation: Situation, held: Schedule | None, run: Run) -> _Tried:
+    from stochec.solvers.standalone import solve_alone  # It loads SciPy, which a bill does without.
+
     model, hold = SharingModel(situation), Part("hold", replace(situation.horizon, elastic=True))
     wanted = [choice for own in model.assets for choice in _first_stage(own, held).items()] if held else []
     for number, (decision, values) in enumerate(wanted):

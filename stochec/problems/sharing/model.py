@@ -46,9 +46,8 @@ class SharingModel:
     def parts(self) -> list[Part]:
         situation, rates = self.situation, self.situation.rates
         is_passive = ~np.isin(np.arange(len(rates.tariff_of)), situation.owners)
-        groups = [is_passive & (rates.tariff_of == tariff) for tariff in range(len(rates.buy_eur_kwh))]
         imports, exports = (
-            [Linear(constant=kwh[group].sum(axis=0)) for group in groups]
+            [Linear(constant=total) for total in rates.by_tariff(kwh * is_passive[:, None, None])]
             for kwh in (situation.import_kwh, situation.export_kwh)
         )
         meters = {

@@ -34,6 +34,13 @@ class Rates:
     price_eur_kwh: np.ndarray  # [period], between members.
     premium_eur_kwh: np.ndarray  # [period], the same all through an hour.
 
+    def by_tariff(self, by_member: np.ndarray) -> np.ndarray:
+        """The first axis, summed over each tariff's members."""
+        sums = np.zeros((len(self.buy_eur_kwh), *by_member.shape[1:]))
+        for tariff, own in zip(self.tariff_of, by_member, strict=True):
+            sums[tariff] += own
+        return sums
+
 
 def rates_at(keys: SharingKeys, times: pd.DatetimeIndex, column: Callable[[str], np.ndarray]) -> Rates:
     """`column` gives a series of the history in those periods."""
