@@ -117,10 +117,14 @@ class _RegisterOptions(Options):
         return _Register(column, super().target(column).given)
 
 
-def read_download(source: str, register: str, timezone: str, stamps: str | None, notes: list[str]) -> Periods:
+def read_download(
+    source: str, register: str, timezone: str, stamps: str | None, unit: str | None, notes: list[str]
+) -> Periods:
     """One register in kW, from a file as `stochec history` takes it: FILE, or FILE#COLUMN."""
     column = f"{register}_kwh"
-    options = _RegisterOptions.parse(timezone, stamps, unit=None, decimal=None, capacity_mw=None)
+    options = _RegisterOptions.parse(
+        timezone, stamps, {column: unit} if unit else None, decimal=None, capacity_mw=None
+    )
     builder = Builder(options, None, RowFilter({}), problems=Problems(source))
     builder.add(column, source)
     (energy,) = builder.load().values()

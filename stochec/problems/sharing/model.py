@@ -135,6 +135,9 @@ def _declare_meter(
         importing = meter.decide("importing", "delivery", upper=1.0, where=is_tempted, role="lazy switch")
         meter.require("import_switch", taken <= most_in_kwh * importing, where=is_tempted)
         meter.require("export_switch", given <= most_out_kwh * (1 - importing), where=is_tempted)
+        # The switch's bounds are for the largest sizes. This one follows what the assets really draw.
+        if all(term.is_own and np.min(term.decision.lower) >= 0 for term in net_kwh.terms):
+            meter.require("import_need", taken <= _positive_part(net_kwh), where=is_tempted)
 
     if peak_eur_kw := situation.peak_eur_kw[member]:
         paid_kw = situation.paid_peak_kw[member]
@@ -151,6 +154,12 @@ def _output_range_mwh(asset: AssetModel) -> np.ndarray:
     if CURTAILED in asset.variables and asset.rating_mwh:
         least_mwh = np.maximum(least_mwh, np.minimum(asset.rating_mwh[0], asset.weather_mwh))
     return np.array([least_mwh, most_mwh])
+
+
+def _positive_part(expression: Linear) -> Linear:
+    """Without the terms that can only lower it. Its decisions are never negative."""
+    terms = (term._replace(coefficient=np.maximum(term.coefficient, 0.0)) for term in expression.terms)
+    return Linear(terms, np.maximum(expression.constant, 0.0))
 
 
 def _both_ways_pay(situation: Situation, member: int) -> np.ndarray:

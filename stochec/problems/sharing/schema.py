@@ -32,6 +32,8 @@ class Member(Section):
         None, description="Its own download of what it imports, as FILE or FILE#COLUMN, in place of a column."
     )
     export_kwh: str | None = Field(None, description="Likewise, of what it exports.")
+    stamps: Edge | None = Field(None, description="As meters.stamps, for its own downloads.")
+    unit: str | None = Field(None, description="As meters.unit, for its own downloads.")
     peak_kw: float | None = Field(
         None, ge=0, description="For a plan: its month's peak so far. By default, that of its meter."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import difflib
 import hashlib
+import re
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -15,10 +16,11 @@ import pandas as pd
 
 from stochec.community.roster import read_tables, with_assets
 from stochec.community.sizes import Free
-from stochec.errors import InputError
+from stochec.errors import InputError, Problems
 from stochec.inputs.downloads.collecting import find_files
 from stochec.inputs.history import is_market_column, read_history
 from stochec.inputs.meters import REGISTERS, Meters, read_download, read_meters, with_downloads
+from stochec.inputs.periods import Periods
 from stochec.inputs.sessions import Sessions
 from stochec.inputs.study_file import StudyFile
 from stochec.inputs.tables import normalise
@@ -26,7 +28,7 @@ from stochec.inputs.times import find_zone
 from stochec.inputs.wording import list_briefly
 from stochec.problems.sharing.gaps import filled, list_gaps
 from stochec.problems.sharing.history import History, series_of
-from stochec.problems.sharing.schema import SHARE_ROUNDING, SharingKeys
+from stochec.problems.sharing.schema import SHARE_ROUNDING, Member, SharingKeys
 from stochec.problems.sharing.tariffs import named_columns
 from stochec.scenarios.calendar import Calendar
 from stochec.scenarios.known import known_at
@@ -157,18 +159,38 @@ def _read_all_meters(file: StudyFile, keys: SharingKeys) -> Meters:
         table = read_meters(file.resolve(said.file), keys.timezone, said.stamps, said.unit, file.notes)
     downloads_kw = {}
     for member in keys.members:
-        for register in REGISTERS:
-            if source := getattr(member, f"{register}_kwh"):
-                with file.problems.collecting():
-                    downloads_kw[member.name, register] = read_download(
-                        _resolve_download(file, source), register, keys.timezone, said.stamps, file.notes
-                    )
+        downloads_kw |= _read_downloads(file, keys, member)
     file.problems.raise_if_any()
     if downloads_kw:
         return with_downloads(table, downloads_kw, find_zone(keys.timezone))
     if table is None:
         raise InputError("meters.file is missing; give it, or each member's own download as import_kwh")
     return table
+
+
+def _read_downloads(file: StudyFile, keys: SharingKeys, member: Member) -> dict[tuple[str, str], Periods]:
+    """By member and register. What the reader says of its flags is said of the study's keys."""
+    stamps, unit = (
+        member.stamps or keys.meters.stamps,
+        member.unit or (None if keys.meters.file else keys.meters.unit),
+    )
+    downloads_kw, problems, notes = {}, Problems(member.name), list[str]()
+    for register in REGISTERS:
+        if source := getattr(member, f"{register}_kwh"):
+            with problems.collecting():
+                path = _resolve_download(file, source)
+                downloads_kw[member.name, register] = read_download(
+                    path, register, keys.timezone, stamps, unit, notes
+                )
+
+    def reworded(text: str) -> str:
+        text = re.sub("--(stamps|unit)", lambda flag: f"members.{member.name}.{flag[1]}", text)
+        return f"{member.name}: {text.replace('--timezone', 'timezone')}"
+
+    file.notes += map(reworded, notes)
+    for message in problems.messages:
+        file.problems.add(reworded(message))
+    return downloads_kw
 
 
 def _resolve_download(file: StudyFile, source: str) -> str:

@@ -140,6 +140,16 @@ def test_members_own_downloads(tmp_path):
     assert found[["import_kwh", "export_kwh", "received_kwh"]].to_numpy().tolist() == [[2, 4, 0], [3, 0, 1]]
 
 
+def test_a_download_is_read_by_its_members_own_keys(tmp_path):
+    ends = pd.date_range("2025-06-02 00:15", periods=96, freq="15min", name="time")
+    pd.DataFrame({"value": [1.0, 3.0] * 48}, ends).to_csv(tmp_path / "ana.csv")
+    keys = study({}, [{"name": "ana", "import_kwh": f"{tmp_path}/ana.csv"}]) | {"meters": {}}
+    with pytest.raises(stochec.InputError, match=r"say which with members\.ana\.stamps"):
+        stochec.bill(keys)
+    found = stochec.bill(keys, overrides={"members.ana.stamps": "end", "members.ana.unit": "kW"})
+    assert (found.bills["import_kwh"].item(), found.first) == (48, found.last)
+
+
 @pytest.mark.parametrize(("separator", "decimal"), [",.", ";,"])
 def test_a_large_file_reads_as_a_small_one(tmp_path, monkeypatch, separator, decimal):
     meters = table(import_ana=[1.5, np.nan, 1.234] * 50, export_bo=[0.25, 2, 3] * 50).rename_axis("time")
