@@ -114,7 +114,7 @@ class _Register(Target):
 
 class _RegisterOptions(Options):
     def target(self, column: str) -> Target:
-        return _Register(column, super().target(column).given)
+        return _Register(**vars(super().target(column)))
 
 
 def read_download(

@@ -157,7 +157,7 @@ def _read_all_meters(file: StudyFile, keys: SharingKeys) -> Meters:
     said, table = keys.meters, None
     if said.file:
         table = read_meters(file.resolve(said.file), keys.timezone, said.stamps, said.unit, file.notes)
-    downloads_kw = {}
+    downloads_kw: dict[tuple[str, str], Periods] = {}
     for member in keys.members:
         downloads_kw |= _read_downloads(file, keys, member)
     file.problems.raise_if_any()
