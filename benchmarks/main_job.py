@@ -37,7 +37,8 @@ TITLE = "The main job"
 METHOD = (
     "The studies of `real-days`: the default tree from a German or a Danish history, in quarter-hours, with "
     "reserve and three auctions. Each is solved for the 20th of twelve months in a row, to 10 EUR, by `ph` "
-    "on 2 ranks unless stated. Times are of whole processes, with the tree and the report. A run is stopped "
+    "on 2 ranks unless stated. That proof is for offers of reserve of any size, and the orders hold whole "
+    "ones. Times are of whole processes, with the tree, those orders and the report. A run is stopped "
     f"at {LIMIT_S} s. `ef` has 2 threads, and is stopped at {EF_PATIENCE} times the time of `ph`. It and the "
     f"runs on 1 rank take every fourth day, which makes {len(SOME_DAYS)}. Ratios are geometric means."
 )
@@ -74,7 +75,10 @@ def measure() -> Iterator[Figure]:
     unaided = sum(run.get("ph_iterations") == 0 for run in runs.values())
     yield Figure("proven by the warm start and its plan, with no PH iteration", f"{unaided} days")
     losses_eur = [_lost_eur(run) for run in runs.values() if run["status"] == "optimal"]
-    yield Figure("from the bound down to the orders as sent", f"{mean(losses_eur):.0f} EUR on average")
+    yield Figure(
+        "from the bound down to the orders as sent",
+        f"{mean(losses_eur):.0f} EUR on average, and at most {max(losses_eur):.0f}",
+    )
 
     ours = [runs[day] for day in SOME_DAYS]
     whole = [
