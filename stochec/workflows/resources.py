@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
-import gc
 import os
 import platform
 import re
@@ -18,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from stochec.results.report.wording import count
+from stochec.solvers.memory import release_memory
 from stochec.solvers.parallel.world import balance
 from stochec.solvers.run import Run
 
@@ -26,9 +25,7 @@ _WORTHWHILE_EFFICIENCY = 0.7
 
 def reset_peak_memory() -> None:
     """On Linux, let the next reading cover only what follows. Elsewhere it covers the whole process."""
-    gc.collect()
-    with suppress(OSError, AttributeError):
-        ctypes.CDLL(None).malloc_trim(0)
+    release_memory()
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")
 
