@@ -68,7 +68,6 @@ class Run:
     subproblem_seconds: dict[str, float] = field(default_factory=dict)
     bystanders: World | None = None  # Ranks that wait for this solve, and whose signals it heeds.
     earlier_s: float = 0.0  # The seconds of the runs that this one continues.
-    spare_share: float = 0.0  # Of the time limit, what a search that has a plan leaves for later work.
 
     @property
     def elapsed_s(self) -> float:
@@ -76,10 +75,8 @@ class Run:
 
     @property
     def remaining_s(self) -> float:
-        if (limit := self.options.time_limit) is None:
-            return math.inf
-        has_plan = bool(self.history) and not math.isnan(self.history[-1].incumbent)
-        return max(limit * (1 - self.spare_share * has_plan) - self.elapsed_s, 0.0)
+        limit = self.options.time_limit
+        return math.inf if limit is None else max(limit - self.elapsed_s, 0.0)
 
     @property
     def interrupted(self) -> bool:

@@ -8,6 +8,7 @@ import pytest
 
 import stochec
 from stochec import Battery, Community, Market, Scenarios, Wind
+from stochec.problems.bidding import whole_offers
 from stochec.problems.bidding.orders.clearing import matched_mw
 from stochec.scenarios.calendar import load_calendar
 from tests.community.engine import Engine
@@ -202,3 +203,10 @@ def test_information_that_tells_nothing_is_worth_nothing_though_offers_are_whole
     site = battery_site(tmp_path, 7.9, marginal=(10.0, 10.0))
     values = stochec.compare(site, methods=["ef"], gap=0, vss=True).information_value
     assert [*values["vss"], *values["evpi"]] == pytest.approx([0] * 4, abs=0.01)
+
+
+def test_a_second_plan_that_is_worse_than_rounding_down_is_not_sent(tmp_path, monkeypatch):
+    monkeypatch.setattr(whole_offers, "_choices_mw", lambda *_: [np.array([2.0, 0.0])])
+    run = solve(tmp_path, 7.9, marginal=(10.0, 10.0))
+    assert offers(run) == {("reserve", "up"): (8, 3)}
+    assert "whole offers" not in run.algorithm and any("rounded down" in note for note in run.notes)

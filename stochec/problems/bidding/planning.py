@@ -13,8 +13,6 @@ from stochec.problems.bidding.solution import Planned, baseline_solution, soluti
 from stochec.solvers.decomposition import Outcome
 from stochec.solvers.run import Run
 
-_SPARE_TIME_SHARE = 1 / 3  # Of a time limit, for the second solve.
-
 
 def make_plan(study: BiddingStudy, run: Run, explains: bool = True) -> Planned | None:
     """On the root, an audited solution and its schedule, before the work of laying that out as tables.
@@ -28,8 +26,6 @@ def make_plan(study: BiddingStudy, run: Run, explains: bool = True) -> Planned |
     if run.options.method == "baseline":
         return baseline_solution(study)
     require_no_plain_conflict(study)
-    holds_offers = study.offer_sizes == "held" and bool(study.reserve.root_offers)
-    run.spare_share = _SPARE_TIME_SHARE * holds_offers
     try:
         with run.world.together():
             outcome = optimise(study, run)
@@ -37,9 +33,7 @@ def make_plan(study: BiddingStudy, run: Run, explains: bool = True) -> Planned |
         if not explains:
             raise
         raise run.world.on_root(lambda: explain_infeasibility(study, run)) from None
-    finally:
-        run.spare_share = 0.0
-    if holds_offers:
+    if study.offer_sizes == "held" and study.reserve.root_offers:
         from stochec.problems.bidding.whole_offers import with_whole_offers
 
         return with_whole_offers(study, outcome, run)

@@ -38,7 +38,8 @@ _SHORT_SEARCH = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
-_NO_PLAN = "No plan with whole offers of reserve was found in time, so they are rounded down."
+_MOST_ITERATIONS = 60  # The second solve needs a good plan, and no proof.
+_NO_PLAN = "The offers of reserve are rounded down, as no better plan with whole ones was found in time."
 
 
 def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planned | None:
@@ -46,7 +47,8 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
     asked, world = run.options, run.world
     first = solution_of_outcome(study, outcome) if world.is_root else None
     plain = SolveOptions(asked.method, asked.gap, asked.abs_gap, asked.time_limit, asked.solver)
-    quiet = Run(replace(plain, threads=asked.threads), world, started=run.started, bystanders=run.bystanders)
+    plain = replace(plain, threads=asked.threads, max_iterations=_MOST_ITERATIONS)
+    quiet = Run(plain, world, started=run.started, bystanders=run.bystanders)
     abs_gap_eur = _CHOICE_GAP_SHARE * asked.allowance(outcome.objective)
     choices = world.on_root(lambda: _choices_mw(study, first[1], abs_gap_eur, quiet) if first else [])
     for offers_mw in choices:
@@ -57,8 +59,10 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
         problem = decompose_by_bundle(study).holding(coordinates, offers_mw, outcome)
         with suppress(NoSolutionError), world.together():
             held = solve_extensive(problem, quiet) if asked.method == "ef" else hedge(problem, quiet)
-            run.work.did("whole offers")
-            return first and _as_sent(first[0], *solution_of_outcome(study, replace(held, bound=None)), asked)
+            sent = solution_of_outcome(study, replace(held, bound=None)) if first else None
+            if world.broadcast(first and sent and sent[0].objective >= _rounded_down_eur(study, *first)):
+                run.work.did("whole offers")
+                return first and sent and _as_sent(first[0], *sent, asked)
     if first and choices:
         first[0].notes.append(_NO_PLAN)
     return first
@@ -93,6 +97,17 @@ def _choices_mw(study: BiddingStudy, schedule: Schedule, abs_gap_eur: float, run
     values = backend.Program(matrix, run, "the expected day").solve(request).values
     best = [] if values is None else [values[columns].round()]
     return [tick_mw * whole for whole in (*best, np.floor(ticks + ROUNDING))]
+
+
+def _rounded_down_eur(study: BiddingStudy, solution: Solution, schedule: Schedule) -> float:
+    """The plan's value without the income of each offer's last fraction, less the solver's rounding."""
+    lost_eur = ROUNDING * abs(solution.objective)
+    for product in study.reserve.root_offers:
+        tick_mw = sales(study.calendar)[product].terms.tick_mw
+        fraction_mw = (schedule[f"{product}_mw"] + ROUNDING) % tick_mw
+        lost_eur_h = study.probability @ (study.offers[product].earned_eur_mw * fraction_mw)
+        lost_eur += study.period_h * float(lost_eur_h.sum())
+    return solution.objective - lost_eur
 
 
 def _as_sent(first: Solution, sent: Solution, schedule: Schedule, options: SolveOptions) -> Planned:
