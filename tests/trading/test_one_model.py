@@ -77,3 +77,14 @@ def test_a_cancelled_auction_matches_nothing_and_the_assets_follow_that(communit
     assert traded.days["welfare_eur"].tolist() == [0, 0]
     assert not traded.periods[["intraday_1_mwh", "imbalance_mwh"]].to_numpy().any()
     assert any(f"no prices of intraday_1 on {DAY}" in note for note in traded.notes)
+
+
+def test_hindsight_promises_nothing_for_the_imbalances_that_rounded_orders_leave(community):
+    """Its plans price those far above what they cost. The plant's output is off the exchange's steps."""
+    study, prices = sure_gain(community)
+    study = {key: table for key, table in study.items() if key != "battery"} | {"wind": {"capacity_mw": 1}}
+    history = prices.assign(wind_cf=community[1]["wind_cf"])
+    traded = stochec.backtest(study, DAY, DAY, policies="hindsight", replan="auctions", history=history)
+    promise = traded.tables["promises"].iloc[0]
+    assert promise["imbalance_mwh"] > 0.1
+    assert promise["promised_eur"] == pytest.approx(promise["earned_eur"], abs=100 * promise["imbalance_mwh"])

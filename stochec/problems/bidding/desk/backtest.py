@@ -156,8 +156,10 @@ class Backtester(Trader, BacktestDesk[Bids]):
             self._standing(earlier), table, posed.at, self.one_plan_calendar, closed=gates
         )
         # The promise had no fee for a position that earlier limit orders left the assets unable to deliver.
+        # Hindsight's imbalances come only from rounding, and their prices are made up.
+        left_out = ["imbalance_fee", *(("surplus", "shortfall") if posed.policy == "hindsight" else ())]
         with_orders, without = (
-            promised_eur(solution) - solution.terms.get("imbalance_fee", 0.0)
+            promised_eur(solution) - sum(solution.terms.get(term, 0.0) for term in left_out)
             for solution in (planned, self.solve(staying_out, run)[1])
         )
         return with_orders - without
