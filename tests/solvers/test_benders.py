@@ -171,6 +171,24 @@ def test_an_unbounded_program_gets_no_bound():
         solve_benders(sample.problem, Run())
 
 
+def test_a_ray_is_given_up_while_the_solver_can_still_follow_it():
+    sample = by_hand([-2, 1], [0, 0], [np.inf] * 2, [[-1, 1]], [[-1], [-2]])
+    assert -1e9 < solve_benders(sample.problem, Run(ALONE)).objective < -1e5
+
+
+@pytest.mark.parametrize(("most", "error"), [(1, InfeasibleError), (np.inf, NoSolutionError)])
+def test_scenarios_that_share_nothing_may_have_no_optimum(most, error):
+    with pytest.raises(error):
+        solve_benders(by_hand([-1], [0], [most], [[1]], [[2], [3]], coupled=0).problem, Run())
+
+
+def test_a_first_stage_whose_only_row_is_empty():
+    # Without a floor, the first master holds nothing but that row.
+    sample = by_hand([1, 3], [0, 0], [9, np.inf], [[0, 0], [1, 1]], [[-1, 2], [-1, 4]])
+    sample = replace(sample, coupling=Coupling(np.array([[0], [1]]), np.zeros(1, dtype=bool)))
+    assert_proves(sample, Run(ALONE))
+
+
 def test_scenarios_that_need_different_first_stages_are_infeasible():
     # y = x must lie in [3, 4] and in [5, 6]. Their mean is feasible, so it takes feasibility cuts to tell.
     rows = [[1, -1], [-1, 1], [0, 1], [0, -1]]

@@ -122,6 +122,8 @@ def _lead(problem: Decomposition, recourse: Recourse, standing: Standing) -> Sta
 
 def _start(problem: Decomposition, oracle: Oracle) -> np.ndarray:
     first, mean, target = oracle.first_stage, oracle.mean, np.zeros(len(oracle.first_stage.cost))
+    if not len(target):
+        return target
     if (safe := next(iter(problem.safe_points()), None)) is not None:
         target[problem.coupling.groups] = safe
     else:

@@ -20,7 +20,8 @@ _FIRST_RADIUS = 0.2
 _GOOD_SHARE, _BAD_SHARE = 0.5, 0.2
 # Until the box promises little, no bound can close the gap. So only a small master gives one at each step.
 _STEPS_PER_BOUND, _CHEAP_SHARE = 5, 0.05
-_MOST_GROWTH = 2.0**50
+# Without a bound the box may be chasing a ray, and far out on one HiGHS cycles for ever.
+_MOST_GROWTH, _MOST_GROWTH_UNBOUNDED = 2.0**50, 2.0**22
 _MOST_REPEATS = 5
 
 
@@ -92,7 +93,8 @@ class TrustRegion:
 
     def _grow(self, coordinates: np.ndarray) -> None:
         self.radius = np.where(coordinates, 2 * self.radius, self.radius)
-        if not self._is_boxed.any() or (self.radius > _MOST_GROWTH * self._first_radius).any():
+        most = _MOST_GROWTH if self.bound > -math.inf else _MOST_GROWTH_UNBOUNDED
+        if not self._is_boxed.any() or (self.radius > most * self._first_radius).any():
             raise Stalled("the program seems to be unbounded")
 
     def _box(self) -> tuple[np.ndarray, np.ndarray]:
