@@ -21,8 +21,9 @@ TITLE = "Sharing"
 METHOD = (
     "The bills are those of a synthetic year of quarter-hours, in which 40% of the members export, under two "
     "tariffs with spot prices and peak charges. The time is the whole command's, with its report. Like "
-    "pandas', it is the lesser of two runs. The flats are replanned every hour. The plan's caution about "
-    "peaks was chosen on their December, which is left out."
+    "pandas', it is the lesser of two runs. The flats are replanned every hour, and what cars are still "
+    "owed as the month ends counts at its mean cost per kWh. The plan's caution about peaks was chosen on "
+    "their December, which is left out."
 )
 MONTHS = ("2025-11", "2025-09", "2025-10")
 TARIFFS = """
@@ -54,7 +55,9 @@ def measure_month(month: str, days: int | None = None) -> list[Figure]:
     options = "--policies", "baseline,forecast,stochastic,hindsight", "--replan", "hourly"
     with tempfile.TemporaryDirectory() as out:
         _, seconds = stochec("backtest", case("flats"), *span, *options, "--out", out, ranks=1 + has_targets)
-        welfare_eur = pd.read_csv(Path(out) / "days.csv").groupby("policy")["welfare_eur"].sum()
+        periods = pd.read_csv(Path(out) / "periods.csv").groupby("policy")
+    paid_eur = -periods["welfare_eur"].sum()
+    welfare_eur = -paid_eur * (1 + periods["cars_owed_kwh"].last() / periods["import_kwh"].sum())
     saving_eur = welfare_eur - welfare_eur["baseline"]
     share = saving_eur / saving_eur["hindsight"]
     won = Figure(

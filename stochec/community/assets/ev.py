@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -140,13 +139,7 @@ class Ev(Asset):
         earned_eur, stores = {}, {}
         if (price := horizon.after_eur_mwh) is not None and not horizon.cyclic:
             gained_mwh = taken_mwh * horizon.is_open - stays.arriving_mwh - coming.arriving_mwh
-            earned_eur[STORED_ENERGY] = gained_mwh * price
-            # Over real days, what counts is how far the cars lag behind uncontrolled ones.
-            uncontrolled = known_stays(replace(horizon, state={}), keys.charger_mw)
-            ahead_mwh = (
-                taken_mwh * horizon.is_open - uncontrolled.soonest_mwh.sum(axis=0) - coming.soonest_mwh
-            )
-            stores["ahead_mwh"] = Stored(ahead_mwh, price)
+            stores["ahead_mwh"], earned_eur[STORED_ENERGY] = Stored(gained_mwh, price), gained_mwh * price
         return Ledger(
             consumption_mwh=taken_mwh,
             earned_eur=earned_eur,

@@ -49,8 +49,8 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
     plain = SolveOptions(asked.method, asked.gap, asked.abs_gap, asked.time_limit, asked.solver)
     plain = replace(plain, threads=asked.threads, max_iterations=_MOST_ITERATIONS)
     quiet = Run(plain, world, started=run.started, bystanders=run.bystanders)
-    abs_gap_eur = _CHOICE_GAP_SHARE * asked.allowance(outcome.objective)
-    choices = world.on_root(lambda: _choices_mw(study, first[1], abs_gap_eur, quiet) if first else [])
+    allowance_eur = asked.allowance(outcome.objective)
+    choices = world.on_root(lambda: _choices_mw(study, first[1], allowance_eur, quiet) if first else [])
     for offers_mw in choices:
         if run.agree_to_stop():
             break
@@ -60,7 +60,8 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
         with suppress(NoSolutionError), world.together():
             held = solve_extensive(problem, quiet) if asked.method == "ef" else hedge(problem, quiet)
             sent = solution_of_outcome(study, replace(held, bound=None)) if first else None
-            if world.broadcast(first and sent and sent[0].objective >= _rounded_down_eur(study, *first)):
+            is_good = first and sent and sent[0].objective + allowance_eur >= _rounded_down_eur(study, *first)
+            if world.broadcast(is_good):
                 run.work.did("whole offers")
                 return first and sent and _as_sent(first[0], *sent, asked)
     if first and choices:
@@ -68,7 +69,7 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
     return first
 
 
-def _choices_mw(study: BiddingStudy, schedule: Schedule, abs_gap_eur: float, run: Run) -> list[np.ndarray]:
+def _choices_mw(study: BiddingStudy, schedule: Schedule, allowance_eur: float, run: Run) -> list[np.ndarray]:
     """The offers to try, by product and block: the best on the expected day, then the plan's rounded down."""
     joint, likeliest = replace(study, reserve_offers="joint"), np.array([study.probability.argmax()])
     income_eur = sum(joint.earnings.values(), Linear()).coefficients()
@@ -93,15 +94,15 @@ def _choices_mw(study: BiddingStudy, schedule: Schedule, abs_gap_eur: float, run
     matrix.integer[:] = np.isin(np.arange(len(matrix.cost)), columns)
     matrix.lower[columns] = (np.floor(ticks) - _REACH_TICKS).clip(0)
     matrix.upper[columns] = (np.ceil(ticks) + _REACH_TICKS).clip(max=matrix.upper[columns])
-    request = Request(abs_gap=abs_gap_eur, highs_options=_SHORT_SEARCH)
+    request = Request(abs_gap=_CHOICE_GAP_SHARE * allowance_eur, highs_options=_SHORT_SEARCH)
     values = backend.Program(matrix, run, "the expected day").solve(request).values
     best = [] if values is None else [values[columns].round()]
     return [tick_mw * whole for whole in (*best, np.floor(ticks + ROUNDING))]
 
 
 def _rounded_down_eur(study: BiddingStudy, solution: Solution, schedule: Schedule) -> float:
-    """The plan's value without the income of each offer's last fraction, less the solver's rounding."""
-    lost_eur = ROUNDING * abs(solution.objective)
+    """The plan's value without the income of each offer's last fraction."""
+    lost_eur = 0.0
     for product in study.reserve.root_offers:
         tick_mw = sales(study.calendar)[product].terms.tick_mw
         fraction_mw = (schedule[f"{product}_mw"] + ROUNDING) % tick_mw

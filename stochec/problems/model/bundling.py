@@ -22,7 +22,7 @@ from stochec.solvers.parallel.world import World, balance
 
 # An impossible scenario still constrains the plan, so its bundle needs some weight in the averages.
 _LEAST_PROBABILITY = 1e-9
-# In a small MILP, HiGHS's restarts and sub-MIP heuristics take longer than the search that they shorten.
+# In a small MILP, HiGHS's restarts, sub-MIPs and strong branching take longer than the search they shorten.
 _FEW_INTEGERS = 200
 _PLAIN_BRANCHING = {
     "mip_allow_restart": False,
@@ -30,6 +30,7 @@ _PLAIN_BRANCHING = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 0,
 }
 
 

@@ -68,7 +68,7 @@ class PosedStudy(SharingStudy):
 class _Desk(Desk[DayPlan]):
     assumptions = (
         "The assets follow their set-points, but a car takes what can't wait and a heat pump keeps its store "
-        "within limits. What cars are owed at the end, beyond uncontrolled ones, counts in stored_energy."
+        "within limits. What cars are still owed at the end, cars_owed_kwh, is not yet paid for."
     )
 
     def __init__(self, study: SharingStudy, history: HistorySource | None, method: str) -> None:

@@ -17,7 +17,7 @@ from stochec.problems.sharing.costs import Costs
 from stochec.problems.sharing.model import SharingModel
 from stochec.problems.sharing.plan import energy_columns
 from stochec.problems.sharing.schema import SharingKeys
-from stochec.problems.sharing.situation import Situation, in_kilo, in_mega
+from stochec.problems.sharing.situation import CONSUMERS, Situation, in_kilo, in_mega
 from stochec.problems.sharing.tariffs import KWH_PER_MWH
 
 
@@ -90,7 +90,7 @@ def settle_day(situation: Situation, setpoints: Mapping[str, np.ndarray]) -> Set
     energy = {name: kwh[0] + 0.0 for name, kwh in energy_columns(costs).items()}
     stores = {}
     for asset, book in zip(situation.assets, costs.ledgers, strict=True):
-        for name, store in book.stores.items():
+        for name, store in book.stores.items() if asset.kind not in CONSUMERS else ():
             stores[asset.column(name)] = Store(
                 float(np.sum(store.gained_mwh)), float(np.mean(store.worth_eur_mwh))
             )

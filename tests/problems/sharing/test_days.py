@@ -61,13 +61,6 @@ def test_the_cost_follows_from_the_periods_and_the_tariff(example, backtest):
         assert (periods["import_kwh"] - periods["export_kwh"]).tolist() == pytest.approx(net.tolist())
         peak = periods["import_kwh"].cummax()
         cost = (spot[periods.index] + 0.12) * periods["import_kwh"] + 4 * peak.diff().fillna(peak)
-        # Energy that the cars lack at the end, beside uncontrolled ones, counts at the last day's mean price.
-        lag_kwh = (
-            periods["cars_owed_kwh"].iloc[-1] - by_policy(backtest)["baseline"]["cars_owed_kwh"].iloc[-1]
-        )
-        heat = read(example, "history").set_index("time")["heat_kw"][periods.index]
-        stored_kwh = (3 * periods["heating_kwh"] - heat) @ 0.99 ** np.arange(47)[::-1]
-        cost.iloc[-1] += (lag_kwh - stored_kwh / 3) * (spot[periods.index][-23:].mean() + 0.12)
         assert (-cost).groupby(periods.index.date).sum().tolist() == pytest.approx(welfare[policy].tolist())
     assert welfare.sum()["hindsight"] > welfare.sum()["baseline"] < welfare.sum()["forecast"]
 
