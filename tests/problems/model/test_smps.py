@@ -81,6 +81,14 @@ def before_the_end(text):
     [
         ([], {}, -62.5),
         ([], {"core": CORE + "Written in 1994.\n"}, -62.5),
+        ([("SOLD      DEMAND    1\n", "SOLD      DEMAND    1   $ as GLPK remarks\n")], {}, -62.5),
+        (
+            [("COST      3", "COST -3"), ("COST      -5", "COST 5")],
+            {"core": "*SENSE:Maximize\n" + CORE},
+            62.5,
+        ),
+        ([("ROWS\n", "OBJSENSE MIN\nROWS\n")], {"core": "*SENSE:Maximize\n" + CORE}, -62.5),
+        ([], {"stoch": stoch(independent(values=(20, 50, 60, "Inf")))}, -62.5),
         ([], {"stoch": stoch("BLOCKS DISCRETE", BLOCKS)}, -62.5),
         ([], {"stoch": stoch("SCENARIOS", SCENARIOS)}, -62.5),
         ([], {"stoch": stoch(independent("INDEP DISCRETE ADD", values=(10, 40, 50, 80)))}, -62.5),
@@ -222,6 +230,15 @@ def test_a_number_is_known_from_the_period_that_it_names(tmp_path, method, perio
 def test_what_is_wrong_or_not_supported_is_refused_with_its_line(tmp_path, changes, files, message):
     with pytest.raises(stochec.InputError, match=rf"vendor\.{message}"):
         cost(edited(tmp_path, *changes, **files))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [before_the_end("BOUNDS\n LO BND SOLD 1e30"), ("BUDGET    100", "BUDGET -inf"), ("90  ", "-1e30")],
+)
+def test_an_infinite_limit_that_nothing_can_meet_is_refused_with_its_line(tmp_path, change):
+    with pytest.raises(stochec.InputError, match=r"line \d+: \S+ stands for infinity"):
+        cost(edited(tmp_path, change))
 
 
 def test_a_slip_of_the_pen_never_ends_in_a_traceback(tmp_path):

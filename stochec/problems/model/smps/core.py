@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from stochec.errors import InputError
-from stochec.problems.model.smps.lines import INFINITE, Line, SmpsSection, find, parse
+from stochec.problems.model.smps.lines import INFINITE, Line, SmpsSection, find, parse, text_of
 
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+_LIMITS = ("lower", "upper", "rhs", "range")
 _DEFAULTS = {"upper": INFINITE, "range": math.nan}
 # What a kind of bound sets. None stands for the value on its line.
 BOUNDS: dict[str, dict[str, float | None]] = {
@@ -49,6 +52,15 @@ class Core:
     def value(self, place: Place) -> float:
         return self.numbers.get(place, _DEFAULTS.get(place.kind, 0.0))
 
+    def number(self, line: Line, place: Place, text: str) -> float:
+        """What a line states for this place. A limit may be infinite only where that stands for none."""
+        value = line.value(text, may_be_infinite=place.kind in _LIMITS)
+        if abs(value) >= INFINITE and place.kind in _LIMITS:
+            side = self.senses[place.row] if place.kind == "rhs" else place.kind
+            if side in (("lower", "G", "E") if value > 0 else ("upper", "L", "E")):
+                raise line.fault(f"{text} stands for infinity, and no value can meet this limit")
+        return value
+
     def row(self, line: Line, name: str) -> int:
         """The objective is row -1."""
         if name in self.rows:
@@ -71,14 +83,18 @@ class Core:
 
 
 def read_core(path: Path) -> Core:
-    core = parse(path, _SECTIONS, _read)
+    is_marked_maximised = bool(re.match(r"\*SENSE: *Max", text_of(path)))  # PuLP says so only there.
+    core = parse(path, _SECTIONS, partial(_read, is_marked_maximised))
     if not core.columns:
         raise InputError(f"{path} has no columns")
     return core
 
 
-def _read(sections: list[SmpsSection]) -> Core:
+def _read(is_marked_maximised: bool, sections: list[SmpsSection]) -> Core:
     core = Core()
+    if is_marked_maximised and all(section.name != "OBJSENSE" for section in sections):
+        core.sign = -1
+        core.notes.append("The objective is maximised, as the comment in the core's first line says.")
     readers = {"ROWS": _read_rows, "COLUMNS": _read_columns, "RHS": _read_limits, "RANGES": _read_limits}
     for section in sorted(sections, key=lambda section: _SECTIONS.index(section.name)):
         stated = [*section.header.fields[1:], *(text for line in section.lines for text in line.fields)]
@@ -151,7 +167,7 @@ def _read_limits(core: Core, section: SmpsSection) -> None:
             _require_one_set(core, section, line, line.fields[0])
         for row, text in line.pairs(is_named):
             place = core.limit(line, row, section.name)
-            _set_once(core, line, place, line.value(text, may_be_infinite=place.kind != "constant"))
+            _set_once(core, line, place, core.number(line, place, text))
 
 
 def _read_bounds(core: Core, section: SmpsSection) -> None:
@@ -170,8 +186,8 @@ def _read_bounds(core: Core, section: SmpsSection) -> None:
             _require_one_set(core, section, line, names[0])
         column = line.look_up(name, core.columns, "column")
         for side, fixed in BOUNDS[kind].items():
-            value = line.value(rest[-1], may_be_infinite=True) if fixed is None else fixed
-            core.numbers[Place(side, -1, column)] = value
+            place = Place(side, -1, column)
+            core.numbers[place] = core.number(line, place, rest[-1]) if fixed is None else fixed
         if kind in ("LI", "UI", "BV"):
             core.integers.add(column)
     names = list(core.columns)

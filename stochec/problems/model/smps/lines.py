@@ -19,6 +19,7 @@ INFINITE = 1e20
 # Columns 2-3, 5-12, 15-22, 25-36, 40-47 and 50-61. Between them, a line in fixed format is blank.
 _FIXED = re.compile(r" (.{2}) (.{8})  (.{8})  (.{12})   (.{8})  (.{12,})")
 _FIXED_WIDTH = 61
+_REMARK = re.compile(r"\s\$(\s.*)?$")
 _UNSUPPORTED = {
     *("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "INDICATORS"),
     *("NODES", "DISTRIB", "CHANCE", "ICC", "SIMPLE", "ROBUST", "PLINQUAD"),
@@ -94,7 +95,7 @@ def find_files(path: Path) -> dict[str, Path]:
         raise InputError(f"There is no file {path}")
     beside = [one for one in sorted(path.parent.iterdir()) if one.stem.casefold() == path.stem.casefold()]
     if path.suffix.lower() == ".smps":
-        beside = [path.parent / name.strip() for name in _text(path).splitlines() if name.strip()]
+        beside = [path.parent / name.strip() for name in text_of(path).splitlines() if name.strip()]
     files = {}
     for kind, endings in ENDINGS.items():
         found = [one for ending in endings for one in beside if one.suffix.lower() == ending]
@@ -106,7 +107,7 @@ def find_files(path: Path) -> dict[str, Path]:
 
 def parse(path: Path, names: Collection[str], read: Callable[[list[SmpsSection]], T]) -> T:
     """Blanks separate the fields. If that makes no sense, names may hold blanks, and the columns count."""
-    text = _text(path)
+    text = text_of(path)
     try:
         return read(_sections(path, text, names, str.split))
     except Fault as free:
@@ -116,7 +117,7 @@ def parse(path: Path, names: Collection[str], read: Callable[[list[SmpsSection]]
             raise InputError(str(fixed if fixed.line > free.line else free)) from None
 
 
-def _text(path: Path) -> str:
+def text_of(path: Path) -> str:
     content = read_bytes(path)
     try:
         return decode(str(path), content)
@@ -135,7 +136,7 @@ def _sections(
     sections: list[SmpsSection] = []
     number, has_ended = 0, False
     for number, raw in enumerate(text.split("\n"), 1):
-        fields = cut(raw.rstrip())
+        fields = cut((_REMARK.sub("", raw) if "$" in raw else raw).rstrip())
         if not fields or raw[0] == "*" or fields[0] == "*":
             continue
         line, word = Line(path, number, fields), fields[0].upper()

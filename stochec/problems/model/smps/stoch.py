@@ -96,13 +96,13 @@ class _Reader:
             line.require([], f"a column, a row, a value, perhaps a period, and {last}")
         places = places or [self._place(line, *line.fields[:2])]
         stage = self._stage(line, rest[1]) if len(rest) == 3 else None
-        first, bases = line.value(rest[0]), [self._base(line, place, rule) for place in places]
         if law == "DISCRETE":
-            changes = {place: rule(base, first) for place, base in zip(places, bases, strict=True)}
+            changes = {place: self._changed(line, place, rest[0], rule) for place in places}
             outcome = _Outcome(line, _probability(line, rest[-1]), stage, changes=changes)
             self._discrete.setdefault(tuple(places), []).append(outcome)
             return
-        second, (needs, is_valid) = line.value(rest[-1]), _LAWS[law]
+        first, second, (needs, is_valid) = line.value(rest[0]), line.value(rest[-1]), _LAWS[law]
+        bases = [self._base(line, place, rule) for place in places]
         if not is_valid(first, second):
             raise line.fault(f"a {law} distribution needs {needs}")
 
@@ -133,8 +133,7 @@ class _Reader:
                 line.require([3, 5], "a column, and one or two pairs of a row and a value")
                 given = [(self._place(line, name, row), text) for row, text in line.pairs(1)]
             for place, text in given:
-                value = line.value(text, may_be_infinite=place.kind in ("lower", "upper", "rhs"))
-                value = rule(self._base(line, place, rule), value)
+                value = self._changed(line, place, text, rule)
                 if outcome.changes.setdefault(place, value) != value:
                     raise line.fault(f"line {outcome.lines[place].number} gives this number another value")
                 outcome.lines[place] = line
@@ -201,6 +200,9 @@ class _Reader:
         ):
             return core.limit(line, row, "RHS")
         return core.coefficient(line, row, line.look_up(name, core.columns, "column or right-hand side"))
+
+    def _changed(self, line: Line, place: Place, text: str, rule: Callable) -> float:
+        return rule(self._base(line, place, rule), self.core.number(line, place, text))
 
     def _base(self, line: Line, place: Place, rule: Callable) -> float:
         base = self.core.value(place)
