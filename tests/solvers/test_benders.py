@@ -15,6 +15,7 @@ import stochec
 from stochec.errors import InfeasibleError, InputError, NoSolutionError
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.benders import branching, oracle, recourse
+from stochec.solvers.benders.master import Master
 from stochec.solvers.benders.search import solve_benders
 from stochec.solvers.checkpoint import Checkpoints
 from stochec.solvers.coupling import Coupling
@@ -180,6 +181,22 @@ def test_a_ray_is_given_up_while_the_solver_can_still_follow_it():
 def test_scenarios_that_share_nothing_may_have_no_optimum(most, error):
     with pytest.raises(error):
         solve_benders(by_hand([-1], [0], [most], [[1]], [[2], [3]], coupled=0).problem, Run())
+
+
+def test_a_master_that_the_solver_fails_on_loses_no_work(monkeypatch):
+    minimise = Master.minimise
+
+    def failing(master, lower, upper):
+        if len(master.cuts.terms):
+            raise NoSolutionError("too steep")
+        return minimise(master, lower, upper)
+
+    monkeypatch.setattr(Master, "minimise", failing)
+    sample = random_program(0)
+    alone, finished = (solve_benders(sample.problem, Run(one)) for one in (ALONE, SolveOptions(gap=1e-6)))
+    assert_encloses(sample, alone, sample.optimum())
+    assert "failed on its master" in alone.notes[0]
+    assert finished.bound == pytest.approx(sample.optimum(), rel=1e-5)
 
 
 def test_a_first_stage_whose_only_row_is_empty():

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from stochec.errors import NoSolutionError
 from stochec.solvers.backends.answer import Answer
 from stochec.solvers.benders.master import Master
 from stochec.solvers.benders.recourse import Pass, Recourse
@@ -73,7 +74,10 @@ class Oracle:
         self.effort += 1 / _MASTER_SOLVES_PER_PASS
         if self.effort >= self._next_review:
             self._review()
-        answer = self.master.minimise(lower, upper)
+        try:
+            answer = self.master.minimise(lower, upper)
+        except NoSolutionError:  # Cuts can be far steeper than anything in the model itself.
+            raise Stalled("the solver failed on its master program") from None
         if answer.status == "stopped":
             raise Stopped
         return answer

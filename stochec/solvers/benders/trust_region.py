@@ -93,9 +93,10 @@ class TrustRegion:
 
     def _grow(self, coordinates: np.ndarray) -> None:
         self.radius = np.where(coordinates, 2 * self.radius, self.radius)
-        most = _MOST_GROWTH if self.bound > -math.inf else _MOST_GROWTH_UNBOUNDED
+        has_bound = self.bound > -math.inf
+        most = _MOST_GROWTH if has_bound else _MOST_GROWTH_UNBOUNDED
         if not self._is_boxed.any() or (self.radius > most * self._first_radius).any():
-            raise Stalled("the program seems to be unbounded")
+            raise Stalled(STUCK if has_bound else "the program seems to be unbounded")
 
     def _box(self) -> tuple[np.ndarray, np.ndarray]:
         reach = np.where(self._is_boxed, self.radius, np.inf)
