@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
+import stochec
 from stochec.solvers.auto import choose
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.coupling import Coupling
@@ -75,3 +76,10 @@ def test_every_node_s_integers_count():
 @pytest.mark.parametrize(("options", "method"), [({"solver": "glpk"}, "ef"), ({"rho": 1.0}, "ph")])
 def test_options_that_benders_cannot_honour_rule_it_out(options, method):
     assert choose(program(200, continuous=5), Run(SolveOptions(**options))).method == method
+
+
+def test_a_run_is_not_resumed_by_another_method(tmp_path):
+    study, shared = stochec.write_example("model", tmp_path / "m"), {"out": tmp_path / "run"}
+    stochec.solve(study, "auto", rho=1.0, max_iterations=1, gap=0, finish=False, **shared)
+    with pytest.raises(stochec.InputError, match="auto chose ph then"):
+        stochec.solve(study, "auto", resume=True, gap=0, **shared)

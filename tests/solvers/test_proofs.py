@@ -14,6 +14,7 @@ from stochec.solvers.backends import leaks
 from stochec.solvers.backends.answer import Answer, Request
 from stochec.solvers.backends.big_m import tightened
 from stochec.solvers.backends.checks import certify
+from stochec.solvers.backends.highs import engine
 from stochec.solvers.backends.highs.engine import HighsEngine
 from stochec.solvers.backends.matrix import Matrix
 from stochec.solvers.backends.program import Program
@@ -152,6 +153,13 @@ def test_noise_in_absurd_units_gives_no_false_bound():
         assert answer.bound / objective <= best + 1e-4 <= answer.objective / objective + 2e-4, seed
         proven += answer.bound / objective >= best - 1e-4
     assert proven >= 0.9 * len(SEEDS_WITH_NOISE)
+
+
+def test_an_lp_that_cycles_ends_in_an_error(monkeypatch):
+    monkeypatch.setattr(engine, "_QUICK_ENTRIES", 0)
+    monkeypatch.setattr(engine, "_CYCLING_STEPS", 0)
+    with pytest.raises(NoSolutionError, match="cycles"):
+        program_of(random_matrix(np.random.default_rng(0), 30, 40)).solve()
 
 
 def test_infeasible_needs_a_ray(monkeypatch):

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stochec.errors import NoSolutionError
+from stochec.errors import InputError, NoSolutionError
 from stochec.problems.contract import Solution
 from stochec.problems.model import cutting, tables
 from stochec.problems.model.bundling import Bundling
@@ -88,6 +88,12 @@ def _optimise(scenarios: Scenarios, run: Run) -> tuple[Bundling, Outcome]:
         problem = bundling.decomposition()
     if method == "auto":
         method, *notes = choose(problem, run)
+        checkpoints.choices["method"] = method
+        if (began := (earlier or {}).get("method", method)) != method:
+            raise InputError(
+                f"Can't resume: auto chose {began} then, and with these options {method}. Give the same "
+                "--rho, --extension and --solver, or start afresh with --overwrite."
+            )
     if method == "benders":
         outcome = solve_benders(problem, run)
     elif method == "ef":

@@ -81,10 +81,9 @@ class Master:
         answer = program.solve(Request(relax=True, may_be_unbounded=True))
         if answer.values is None:
             return answer
-        if len(self._idle_solves):  # Asked for the basis of rows without entries, HiGHS crashes.
-            is_idle = np.zeros(len(program.matrix.row_lower), dtype=bool)
-            is_idle[program.basic_rows()] = True
-            self._idle_solves = (self._idle_solves + 1) * is_idle[self._first_cut :]
+        is_idle = np.zeros(len(program.matrix.row_lower), dtype=bool)
+        is_idle[program.basic_rows()] = True
+        self._idle_solves = (self._idle_solves + 1) * is_idle[self._first_cut :]
         bound = answer.bound if self._floor or self._has_cut.all() else -math.inf
         return replace(answer, values=answer.values[: self._count].clip(lower, upper), bound=bound)
 

@@ -24,6 +24,7 @@ _FEASIBLE = int(highspy.kSolutionStatusFeasible)
 _NEGLIGIBLE = 1e-10
 # So few steps on so small an LP take less time than a signal may wait, and than a hand-over to the worker.
 _QUICK_ENTRIES, _QUICK_STEPS = 10_000, 500
+_CYCLING_STEPS = 1000  # For each row and column. A solve that ends takes a few.
 _NEED_THE_WORKER = {"threads", "solver", "output_flag", "simplex_iteration_limit"}
 _STRICT_LP = {
     "primal_feasibility_tolerance": 1e-9,
@@ -165,6 +166,8 @@ class HighsEngine:
         return ray / self._units.rows
 
     def basic_rows(self) -> np.ndarray:
+        if not self._highs.getNumNz():  # HiGHS would crash.
+            return np.arange(len(self.matrix.row_lower))
         basic = self._highs.getBasicVariables()[1]
         return -1 - basic[basic < 0]
 
@@ -226,8 +229,11 @@ class HighsEngine:
                 highspy.Highs.resetGlobalScheduler(False)  # Nor may we fix that number for the user.
                 if highs.getModelStatus() in _DECIDED:
                     return self._read(is_milp=False)
-        self._set_options(options)
-        return self._run(request, must_stop, is_milp=False)
+        most_steps = _CYCLING_STEPS * 2 ** sum(self.matrix.rows.shape).bit_length()
+        self._set_options({"simplex_iteration_limit": min(most_steps, 2**31 - 1), **options})
+        answer = self._run(request, must_stop, is_milp=False)
+        is_cycling = answer.status == "stopped" and self._instance is not None and self.pivots >= most_steps
+        return Answer("failed", detail="its simplex method cycles") if is_cycling else answer
 
     def _solve_milp(self, request: Request, must_stop: Callable[[], bool]) -> Answer:
         """A MILP gets its own instance, which leaves this one's basis for the next relaxation."""
