@@ -172,7 +172,9 @@ SLOW = {
 def assert_whole(before):
     """Each earlier file is as it was, unless all the results that it belongs to have a whole successor."""
     after = contents()
-    for path in (path for path in before if after.get(path) != before[path] and "pending" not in str(path)):
+    # --overwrite may discard the unfinished work of the attempt before.
+    finished = [path for path in before if not any(word in str(path) for word in ("pending", "unfinished"))]
+    for path in (path for path in finished if after.get(path) != before[path]):
         document = path.with_name("result.json")
         if path.parent.name in ("by-day", "by-replication"):
             assert json.loads(path.read_bytes()).keys() & {"policies", "value"}
