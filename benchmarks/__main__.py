@@ -17,11 +17,11 @@ from pathlib import Path
 from benchmarks.harness import ROOT, SHARED, Figure
 
 NAMES = (
+    "main_job",
     "smps",
     "models",
     "ranks",
     "intervals",
-    "main_job",
     "real_days",
     "backtest",
     "battery",

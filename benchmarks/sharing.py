@@ -66,7 +66,7 @@ def measure_month(month: str, days: int | None = None) -> list[Figure]:
         f"stochastic {share['stochastic']:.0%}, forecast {share['forecast']:.0%}",
         "at least 75%, and more than forecast" * has_targets,
         bool(share["stochastic"] >= max(0.75, share["forecast"])) if has_targets else None,
-        is_headline=has_targets,
+        is_headline=True,
     )
     took = Figure("That month on 2 ranks", f"{seconds / 60:.1f} minutes", "under 10 minutes", seconds < 600)
     return [won, took] if has_targets else [won]

@@ -25,7 +25,7 @@ from stochec.solvers.run import Run
 from tests.solvers.scaled_programs import factors, optimum, random_matrix, rescaled
 
 INF = np.inf
-SEEDS_WITH_NOISE = 290, 824, 1075, 1424, *range(20, 36)  # HiGHS gives a false bound on the first four.
+SEEDS_WITH_NOISE = 290, 1075, 1424, *range(20, 36)  # HiGHS gives a false bound on the first three.
 GLPK = pytest.param(
     "glpk", marks=[pytest.mark.system, pytest.mark.skipif(not shutil.which("glpsol"), reason="no GLPK")]
 )

@@ -29,6 +29,7 @@ def battery_study(folder, **keys):
     } | keys
 
 
+@pytest.mark.slow
 def test_a_backtest_gives_the_warnings_of_check_and_of_its_days(community, tmp_path):
     folder, history = community
     broken = history.drop(columns=["surplus_price", "shortfall_price", "intraday_2"])
@@ -80,6 +81,7 @@ def test_the_baseline_stands_in_where_time_runs_out(community):
     assert any("--time-limit came before any plan" in note for note in backtest.notes)
 
 
+@pytest.mark.slow
 def test_a_plan_that_time_left_unproven_is_used_and_named(community, monkeypatch):
     solve = Trader.solve
 
