@@ -87,6 +87,9 @@ class Run:
         """This rank's own view. Before branching around an exchange, use `agree_to_stop`."""
         return self.remaining_s == 0 or self.interrupted
 
+    def spent_on(self, subproblem: str, seconds: float) -> None:
+        self.subproblem_seconds[subproblem] = self.subproblem_seconds.get(subproblem, 0.0) + seconds
+
     def agree_to_stop(self) -> bool:
         return any(self.world.allgather(self.must_stop))
 

@@ -49,6 +49,7 @@ def with_whole_offers(study: BiddingStudy, outcome: Outcome, run: Run) -> Planne
     plain = SolveOptions(asked.method, asked.gap, asked.abs_gap, asked.time_limit, asked.solver)
     plain = replace(plain, threads=asked.threads, max_iterations=_MOST_ITERATIONS)
     quiet = Run(plain, world, started=run.started, bystanders=run.bystanders)
+    quiet.subproblem_seconds = run.subproblem_seconds
     allowance_eur = asked.allowance(outcome.objective)
     choices = world.on_root(lambda: _choices_mw(study, first[1], allowance_eur, quiet) if first else [])
     for offers_mw in choices:

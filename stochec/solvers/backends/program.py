@@ -209,7 +209,7 @@ class Program:
             run.doubts.add(answer.doubt)
         seconds = time.monotonic() - began
         run.solver_seconds += seconds
-        run.subproblem_seconds[self.name] = run.subproblem_seconds.get(self.name, 0.0) + seconds
+        run.spent_on(self.name, seconds)
         if answer.status == "failed" and run.must_stop:
             return Answer("stopped")
         if request.may_be_unbounded and answer.status == "unbounded":

@@ -85,7 +85,8 @@ class _FirstOrder:
 
     def solve(self, goal_share: float) -> Quality:
         """With the best bound on the way."""
-        pdhg, options = self.pdhg, self._search.run.options
+        pdhg, run, local = self.pdhg, self._search.run, self._search.hedgers.local
+        options, began_s = run.options, run.elapsed_s
         bound, halved_error, halved_at = -math.inf, math.inf, pdhg.steps
         while True:
             quality = pdhg.advance()
@@ -96,6 +97,8 @@ class _FirstOrder:
             goal = max(goal_share * options.allowance(quality.value), _LEAST_ERROR * abs(quality.value))
             is_stuck = pdhg.steps >= min(2 * halved_at + _PATIENCE_STEPS, _MOST_STEPS)
             if is_stuck or not quality.error > goal:
+                for one in local.values():
+                    run.spent_on(one.subproblem.name, (run.elapsed_s - began_s) / len(local))
                 return quality._replace(bound=bound)
 
     def hand_over(self) -> tuple[np.ndarray, np.ndarray]:

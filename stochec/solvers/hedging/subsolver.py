@@ -44,7 +44,7 @@ class Subsolver:
         began_s = run.elapsed_s
         self.submodel = self.subproblem.build()
         self.milp = Milp.of(self.submodel, run, self.subproblem.name)
-        run.subproblem_seconds[self.subproblem.name] = run.elapsed_s - began_s
+        run.spent_on(self.subproblem.name, run.elapsed_s - began_s)
         self.program, model = self.milp.program, self.milp.model
         self.coupled, self._switches = self.submodel.coupled, self.submodel.switches
         self.cost, self.lower, self.upper, self.integer = (
