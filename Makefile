@@ -23,7 +23,6 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/.installed  ## Rewrites docs/benchmarks.md. Run it on an idle machine.
-	$(BIN)/python -m compileall -q stochec
 	$(BIN)/python -m benchmarks $(NAMES)
 
 reference: $(VENV)/.installed  ## Rewrites the study and Python references from the code.
